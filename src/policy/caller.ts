@@ -1,0 +1,37 @@
+/** A user or a group, as settings and commands write it: `alice`, or `sso:alice` outside the primary source. */
+export interface Subject {
+  readonly type: "user" | "group";
+  readonly name: string;
+}
+
+/**
+ * Someone whose credential has been checked. Grants are remembered for each caller object, so an identity source
+ * returns the same object for as long as nothing about the caller changes, and never changes one in place.
+ */
+export interface Caller {
+  /** The stable identity that ownership is tied to: `<source>:<unique id>`. */
+  readonly id: string;
+  /** `ldap`, `aad`, `local`, or an issuer's name. */
+  readonly source: string;
+  /** The name within the source, for people to read. */
+  readonly name: string;
+  /** The name under which a backend that uses the same directory records this caller as a publisher. */
+  readonly publisherName: string;
+  /** Group names for people to read. Decisions use `subjects`. */
+  readonly groups: readonly string[];
+  /** The `subjectKey` of the caller and of each of their groups. */
+  readonly subjects: readonly string[];
+}
+
+/** The form in which directory names are compared: composed accents, lower case. */
+export function foldName(name: string): string {
+  return name.normalize("NFC").toLowerCase();
+}
+
+/** The key on which assignments and callers meet. `id` is already in the form that its source compares. */
+export function subjectKey(type: Subject["type"], source: string, id: string): string {
+  return `${type}:${source}:${id}`;
+}
+
+/** The key of the local `admin` account. */
+export const localAdminKey: string = subjectKey("user", "local", "admin");

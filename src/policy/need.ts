@@ -1,0 +1,56 @@
+/** What a request can do to a backend. */
+export const operations = [
+  "list",
+  "consume",
+  "publish",
+  "update",
+  "delete",
+  "use",
+  "configure",
+  "public",
+  "unknown",
+] as const;
+
+export type Operation = (typeof operations)[number];
+
+/** A thing on the backend. Without a version it is the whole name. */
+export interface Resource {
+  readonly kind: string;
+  readonly name: string;
+  readonly version?: string;
+}
+
+/** One permission that a request takes. A request is allowed only when all of its needs are met. */
+export interface Need {
+  readonly operation: Operation;
+  /** The Azure action that stands for this need in custom roles. */
+  readonly action: string;
+  readonly resource?: Resource;
+  /** Only the resource's creator meets this need, whatever the role. */
+  readonly private?: boolean;
+}
+
+/** What is known about a need's resource when it is decided. */
+export interface Standing {
+  readonly workspace: string;
+  /** Whose it is, as seen by the caller. */
+  readonly owner: "caller" | "other" | "nobody";
+}
+
+/** The workspace of every resource that has no other. */
+export const defaultWorkspace = "default";
+
+/** The full Azure name of an action on a machine learning workspace, such as `services/read`. */
+export function workspaceAction(action: string): string {
+  return `Microsoft.MachineLearningServices/workspaces/${action}`;
+}
+
+/** Whether the operation alters a resource, and so goes through a claim. */
+export function isChange(operation: Operation): boolean {
+  return operation === "publish" || operation === "update" || operation === "delete";
+}
+
+/** A resource as messages name it: `churn v2`. */
+export function describeResource(resource: Resource): string {
+  return resource.version === undefined ? resource.name : `${resource.name} ${resource.version}`;
+}

@@ -1,0 +1,54 @@
+import type { DenialReason } from "./verdict.ts";
+
+/** The status of every refusal that is not a verdict. The keys are the stable codes of `X-Rolegate-Reason`. */
+const statusByReason = {
+  ambiguous_path: 400,
+  ambiguous_request: 400,
+  bad_request: 400,
+  no_credential: 401,
+  bad_credential: 401,
+  not_found: 404,
+  request_timeout: 408,
+  resource_busy: 409,
+  body_too_large: 413,
+  too_many_failed_logins: 429,
+  headers_too_large: 431,
+  internal_error: 500,
+  backend_unreachable: 502,
+  backend_bad_reply: 502,
+  directory_unavailable: 503,
+  store_unavailable: 503,
+  overloaded: 503,
+  backend_timeout: 504,
+} as const;
+
+/** Every stable code that a refusal can carry. */
+export type Reason = keyof typeof statusByReason | DenialReason;
+
+/** An answer that Rolegate gives in the backend's place. Its message says what is missing and what would help. */
+export interface Refusal {
+  readonly status: number;
+  readonly reason: Reason;
+  readonly message: string;
+  readonly retryAfterInSeconds?: number;
+}
+
+/** Makes a refusal with the status that belongs to its reason; a verdict's reason is always 403. */
+export function refusal(reason: Reason, message: string, retryAfterInSeconds?: number): Refusal {
+  const status = reason in statusByReason ? statusByReason[reason as keyof typeof statusByReason] : 403;
+  return { status, reason, message, retryAfterInSeconds };
+}
+
+/**
+ * Something that stops a request before it can be decided or finished: unreadable input, or a system that does not
+ * answer. The caller sees the message; `cause` goes only to the log.
+ */
+export class Fault extends Error {
+  readonly refusal: Refusal;
+
+  constructor(reason: Reason, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = "Fault";
+    this.refusal = refusal(reason, message);
+  }
+}

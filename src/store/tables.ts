@@ -1,0 +1,57 @@
+/** Who owns a name (empty `version`) or one version of it. */
+export interface ResourceRow {
+  backend: string;
+  /** Shared by all spellings that the backend may treat as one name. */
+  family: string;
+  kind: string;
+  name: string;
+  version: string;
+  /** A caller's id, or null for what belongs to nobody. */
+  owner: string | null;
+  owner_name: string | null;
+  workspace: string | null;
+}
+
+/** A change that has been allowed, and whose outcome is not yet on record. */
+export interface ClaimRow {
+  id: string;
+  backend: string;
+  family: string;
+  /** The process that is forwarding the request. */
+  holder: string;
+  /** Until when the holder is taken to be at work, in milliseconds since 1970. */
+  held_until: number;
+  /** The change itself, as JSON. */
+  change: string;
+}
+
+export interface UserRow {
+  /** Random, so that a later account of the same name inherits nothing. */
+  id: string;
+  name: string;
+  folded_name: string;
+  /** Null for an account that cannot sign in with a password. */
+  password_hash: string | null;
+  active: 0 | 1;
+}
+
+export interface GroupRow {
+  id: string;
+  name: string;
+  folded_name: string;
+}
+
+export interface MemberRow {
+  group_id: string;
+  user_id: string;
+}
+
+/** Every table of the store. */
+export interface Tables {
+  store_format: { version: number };
+  resources: ResourceRow;
+  claims: ClaimRow;
+  local_users: UserRow;
+  local_groups: GroupRow;
+  local_members: MemberRow;
+}
