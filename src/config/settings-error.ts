@@ -1,0 +1,25 @@
+/** One thing that is wrong in the settings. Its text never holds a value, which might be a secret. */
+export interface Problem {
+  /** `file:line`, a variable's name or a flag. */
+  where: string;
+  /** The key's full name, such as `Backend.Url`. Absent when the file itself is at fault. */
+  key?: string;
+  /** The cause and the remedy. */
+  message: string;
+}
+
+/** Settings that cannot be used. The message lists every problem, one a line. */
+export class SettingsError extends Error {
+  override readonly name = "SettingsError";
+  readonly problems: readonly Problem[];
+
+  constructor(problems: string | readonly Problem[]) {
+    super(typeof problems === "string" ? problems : problems.map(describeProblem).join("\n"));
+    this.problems = typeof problems === "string" ? [] : problems;
+  }
+}
+
+/** A problem as one line: where, key, cause and remedy. */
+export function describeProblem({ where, key, message }: Problem): string {
+  return key ? `${where}: ${key}: ${message}` : `${where}: ${message}`;
+}

@@ -1,0 +1,147 @@
+import { z } from "zod";
+import { isAddressOrRange } from "./addresses.ts";
+import { authenticationSchema } from "./authentication-settings.ts";
+import {
+  backendUrl,
+  certificates,
+  listenAddress,
+  path,
+  privateKey,
+  profile,
+  rule,
+  seconds,
+  secret,
+  storeUrl,
+  text,
+  timeout,
+} from "./fields.ts";
+import { keyMatches } from "./pem.ts";
+
+export type { ListenAddress } from "./addresses.ts";
+
+const keyMatchesCertificate = rule<{ Certificate?: string; Key?: string }>(
+  ["Key", "Certificate"],
+  ({ Certificate, Key }) => Certificate === undefined || Key === undefined || keyMatches(Certificate, Key),
+  "is not the key of the first certificate in CertificateFile. Give the pair that belongs together.",
+);
+
+const listenerTls = z.object({ Certificate: certificates, Key: privateKey }).check(keyMatchesCertificate);
+
+const proxy = z.object({
+  Listen: listenAddress.prefault("0.0.0.0:8080"),
+  AdminListen: listenAddress.prefault("0.0.0.0:9090"),
+  Tls: listenerTls.optional(),
+  AdminTls: listenerTls.optional(),
+  DrainDelayInSeconds: seconds.default(0),
+  DrainTimeoutInSeconds: seconds.default(30),
+  TrustedProxies: z
+    .array(z.string().refine(isAddressOrRange, "must be an IP address or a CIDR range, such as 10.0.0.0/8."))
+    .default([]),
+  // An inspected body becomes one string, and V8's strings end just short of 512 MB.
+  MaxInspectedBodyInMegabytes: z.number().positive().max(500).default(64),
+});
+
+const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be a header name, such as X-Api-Key.");
+const headerValue = secret.regex(/^[\t -~]*$/, "must be one line of printable ASCII. Remove the other characters.");
+
+const credential = z
+  .object({
+    Type: z.enum(["None", "Header"]).optional(),
+    Name: headerName.default("Authorization"),
+    Value: headerValue.optional(),
+  })
+  .check(
+    rule(
+      ["Value", "Type"],
+      ({ Type, Value }) => Type !== "Header" || Value !== undefined,
+      "is needed with Type: Header. Set it or ValueFile.",
+    ),
+    rule(
+      ["Type", "Value"],
+      ({ Type, Value }) => Value === undefined || Type !== undefined,
+      "is needed with Value. Set it to Header.",
+    ),
+  )
+  .transform(({ Type, Name, Value }): BackendCredential => {
+    return Type === "Header" && Value !== undefined ? { Type, Name, Value } : { Type: "None" };
+  });
+
+const backendTls = z
+  .object({
+    Ca: certificates.optional(),
+    Certificate: certificates.optional(),
+    Key: privateKey.optional(),
+    ServerName: text.optional(),
+  })
+  .check(
+    rule(
+      ["Key", "Certificate"],
+      ({ Certificate, Key }) => (Certificate === undefined) === (Key === undefined),
+      "and CertificateFile go together. Set both or neither.",
+    ),
+    keyMatchesCertificate,
+  );
+
+const backend = z.object({
+  Url: backendUrl,
+  Profile: profile.default("microsoft-ml-server"),
+  Name: text.optional(),
+  Credential: credential.prefault({}),
+  Tls: backendTls.prefault({}),
+  ConnectTimeoutInSeconds: timeout.default(10),
+  FirstByteTimeoutInSeconds: timeout.default(3600),
+  IdleTimeoutInSeconds: timeout.default(600),
+  KeepAliveInSeconds: timeout.default(1),
+  SettleAfterInSeconds: seconds.default(30),
+});
+
+const authorization = z.object({
+  Owner: z.array(text).optional(),
+  Contributor: z.array(text).optional(),
+  Reader: z.array(text).optional(),
+  CacheLifeTimeInMinutes: z
+    .number()
+    .min(0)
+    .max(24 * 24 * 60)
+    .default(5),
+  DefaultRole: z.enum(["None", "Reader", "Contributor"]).optional(),
+  Compatibility: z
+    .enum(["9.1", "9.2", "9.2.1", "9.3", "9.4"])
+    .default("9.2")
+    .transform((version): "9.1" | "9.2" => (version === "9.1" ? "9.1" : "9.2")),
+});
+
+const audit = z.object({
+  Level: z.enum(["Changes", "All"]).default("Changes"),
+  File: path.optional(),
+});
+
+/** Every setting, with its default. Key spelling, layering, `XFile` and relative paths all follow from this schema. */
+export const settingsSchema = z.object({
+  Proxy: proxy.prefault({}),
+  Backend: backend,
+  Store: z.object({ Url: storeUrl }),
+  Authentication: authenticationSchema.prefault({}),
+  Authorization: authorization.prefault({}),
+  Audit: audit.prefault({}),
+  Log: z.object({ Level: z.enum(["debug", "info", "warn", "error"]).default("info") }).prefault({}),
+});
+
+/** Checked settings: defaults filled in, secrets and PEM files read, paths absolute. */
+export type Settings = z.output<typeof settingsSchema>;
+/** The listeners. */
+export type ProxySettings = Settings["Proxy"];
+/** The model server, and how to reach it. */
+export type BackendSettings = Settings["Backend"];
+/** What Rolegate shows the backend in place of the caller's credential. */
+export type BackendCredential = { Type: "None" } | { Type: "Header"; Name: string; Value: string };
+/** The sources of identities. */
+export type AuthenticationSettings = Settings["Authentication"];
+/** An enabled directory. */
+export type LdapSettings = NonNullable<AuthenticationSettings["LDAP"]>;
+/** One OIDC issuer. Its `Name` is in lower case. */
+export type IssuerSettings = AuthenticationSettings["Issuers"][number];
+/** The declared roles. A role that is not declared is `undefined`, which differs from an empty list. */
+export type AuthorizationSettings = Settings["Authorization"];
+/** What is audited, and where to. */
+export type AuditSettings = Settings["Audit"];
