@@ -19,6 +19,8 @@ export interface Identity {
   readonly primarySource: string;
   /** Checks an `Authorization` header. A warm credential is answered at once, without a promise. */
   authenticate(authorization: string | undefined, clientAddress: string): Authentication | Promise<Authentication>;
+  /** Checks a name and password as `authenticate` checks Basic credentials: same sources, cache and limits. */
+  signIn(name: string, password: string, clientAddress: string): Authentication | Promise<Authentication>;
   /** Finds a caller by name, without their credential. Undefined if there is none, or their source cannot look. */
   lookUp(name: string): Promise<Caller | undefined>;
   /** Looks a written user or group up in its source. Throws a `Fault` when the source cannot answer. */

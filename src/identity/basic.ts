@@ -1,0 +1,28 @@
+import { isUtf8 } from "node:buffer";
+import { fingerprint } from "./fingerprint.ts";
+import type { Login, PasswordCheck } from "./passwords.ts";
+import type { CredentialKind } from "./source.ts";
+
+const scheme = /^basic(?: +|$)/i;
+
+/** `Authorization: Basic`, with a directory or local password. */
+export function basicCredentials(checkPassword: PasswordCheck): CredentialKind {
+  return (authorization, clientAddress) => {
+    if (!scheme.test(authorization)) {
+      return undefined;
+    }
+    return checkPassword(fingerprint(authorization), () => decodeLogin(authorization), clientAddress);
+  };
+}
+
+function decodeLogin(authorization: string): Login | undefined {
+  const encoded = authorization.replace(scheme, "");
+  if (!/^[A-Za-z0-9+/]+={0,2}$/.test(encoded)) {
+    return undefined;
+  }
+  const bytes = Buffer.from(encoded, "base64");
+  // Python's requests sends Latin-1.
+  const text = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
+  const colon = text.indexOf(":");
+  return colon < 0 ? undefined : { name: text.slice(0, colon), password: text.slice(colon + 1) };
+}

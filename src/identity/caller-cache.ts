@@ -1,0 +1,112 @@
+import { isDeepStrictEqual } from "node:util";
+import { LRUCache } from "lru-cache";
+import type { Caller } from "../policy/caller.ts";
+import type { Log } from "../telemetry/log.ts";
+import type { Authentication, IdentityObserver } from "./contract.ts";
+import type { Proof, Refused } from "./source.ts";
+
+const maxEntries = 50_000;
+const maxBytes = 128 * 1024 * 1024;
+const sweepIntervalInMs = 60_000;
+/** Shares of the lifetime: when a refresh begins, and how long one that failed waits for the next. */
+const refreshShare = 0.75;
+const retryShare = 0.05;
+
+/** Asks a source about one credential. The cache never keeps it, since it holds the credential in clear. */
+export type Check = () => Promise<Proof | Refused>;
+
+/** Remembers accepted credentials by their fingerprint. Refusals and faults are never remembered. */
+export interface CallerCache {
+  /** Answers from memory if it can, and otherwise from `check`, which runs once at a time for each key. */
+  answer(key: string, check: Check): Authentication | Promise<Authentication>;
+  close(): void;
+}
+
+interface Entry {
+  readonly accepted: { readonly caller: Caller };
+  readonly holds: () => boolean;
+  readonly expiresAt: number;
+  refreshAt: number;
+}
+
+interface Lookup {
+  readonly expiresAt: number;
+  readonly result: Promise<Authentication>;
+}
+
+/** Makes a cache whose answers rest on a lookup that began at most `lifetimeInMs` before the request. */
+export function createCallerCache(lifetimeInMs: number, observer: IdentityObserver, log: Log): CallerCache {
+  const entries = new LRUCache<string, Entry>({ max: maxEntries, maxSize: maxBytes, sizeCalculation: estimateBytes });
+  const lookups = new Map<string, Lookup>();
+  const sweeper = setInterval(sweep, sweepIntervalInMs).unref();
+
+  function answer(key: string, check: Check): Authentication | Promise<Authentication> {
+    const entry = entries.get(key);
+    const now = performance.now();
+    if (entry === undefined || now >= entry.expiresAt || !entry.holds()) {
+      observer.cacheRequest("miss");
+      return awaitLookup(key, check, now);
+    }
+    observer.cacheRequest("hit");
+    if (now >= entry.refreshAt && !lookups.has(key)) {
+      entry.refreshAt = now + lifetimeInMs * retryShare;
+      startLookup(key, check).result.catch((err: unknown) => log.warn({ err }, "Could not refresh a cached caller"));
+    }
+    return entry.accepted;
+  }
+
+  async function awaitLookup(key: string, check: Check, arrivedAt: number): Promise<Authentication> {
+    const running = lookups.get(key);
+    if (running !== undefined && arrivedAt >= running.expiresAt) {
+      // Its answer is already too old for this request, so the next lookup is the one to share.
+      await running.result;
+    }
+    return (lookups.get(key) ?? startLookup(key, check)).result;
+  }
+
+  function startLookup(key: string, check: Check): Lookup {
+    const startedAt = performance.now();
+    const result = check()
+      .then((outcome) => record(key, outcome, startedAt))
+      .finally(() => lookups.delete(key));
+    const lookup = { expiresAt: startedAt + lifetimeInMs, result };
+    lookups.set(key, lookup);
+    return lookup;
+  }
+
+  function record(key: string, outcome: Proof | Refused, startedAt: number): Authentication {
+    if ("refusal" in outcome) {
+      entries.delete(key);
+      return outcome;
+    }
+    // Grants are remembered for each caller object, so an unchanged caller keeps theirs.
+    const previous = entries.peek(key)?.accepted.caller;
+    const caller = previous !== undefined && isDeepStrictEqual(previous, outcome.caller) ? previous : outcome.caller;
+    const accepted = { caller };
+    if (lifetimeInMs > 0) {
+      entries.set(key, {
+        accepted,
+        holds: outcome.holds,
+        expiresAt: startedAt + lifetimeInMs,
+        refreshAt: startedAt + lifetimeInMs * refreshShare,
+      });
+    }
+    return accepted;
+  }
+
+  function sweep(): void {
+    const now = performance.now();
+    for (const [key, entry] of [...entries.entries()]) {
+      if (now >= entry.expiresAt) {
+        entries.delete(key);
+      }
+    }
+  }
+
+  return { answer, close: () => clearInterval(sweeper) };
+}
+
+function estimateBytes({ accepted: { caller } }: Entry): number {
+  const texts = [caller.id, caller.name, caller.publisherName, ...caller.groups, ...caller.subjects];
+  return texts.reduce((bytes, text) => bytes + 32 + text.length, 512);
+}

@@ -1,0 +1,93 @@
+import { LRUCache } from "lru-cache";
+import { refusal } from "../policy/refusal.ts";
+import type { Authentication } from "./contract.ts";
+import { fingerprint } from "./fingerprint.ts";
+import type { SourcedName } from "./source-names.ts";
+
+const windowInMs = 60_000;
+const maxCounters = 50_000;
+/** A name may fail this many times more often from all addresses together than from one. */
+const allAddressesFactor = 5;
+
+/** One try at a password. `key` is the fingerprint of the whole credential. */
+export interface Attempt {
+  readonly login: SourcedName;
+  readonly clientAddress: string;
+  readonly key: string;
+}
+
+/** Runs `check`, unless the attempt's name has failed too often, which gives a 429. */
+export type LoginLimit = (
+  attempt: Attempt,
+  check: () => Authentication | Promise<Authentication>,
+) => Promise<Authentication>;
+
+interface Counter {
+  failures: number;
+  readonly endsAt: number;
+}
+
+/** Limits guessing for each name. No count is by address alone: a load balancer gives everybody the same one. */
+export function createLoginLimit(maxPerMinute: number): LoginLimit {
+  const counters = new LRUCache<string, Counter>({ max: maxCounters });
+  const beingChecked = new Set<string>();
+
+  function counterAt(key: string, now: number): Counter {
+    const counter = counters.get(key);
+    const isCurrent = counter !== undefined && counter.failures > 0 && now < counter.endsAt;
+    return isCurrent ? counter : { failures: 0, endsAt: now + windowInMs };
+  }
+
+  return async ({ login, clientAddress, key }, check) => {
+    // Parallel requests with one credential are one guess.
+    if (beingChecked.has(key)) {
+      return check();
+    }
+    const now = performance.now();
+    const name = fingerprint(`${login.source}:${plainestSpelling(login.name)}`);
+    const limits = [
+      { key: `${name} ${clientAddress}`, max: maxPerMinute },
+      { key: name, max: maxPerMinute * allAddressesFactor },
+    ].map((limit) => ({ ...limit, counter: counterAt(limit.key, now) }));
+
+    const reached = limits.filter(({ counter, max }) => counter.failures >= max);
+    if (reached.length > 0) {
+      return tooManyFailures(Math.max(...reached.map(({ counter }) => counter.endsAt)) - now);
+    }
+
+    // A guess counts as failed until it proves otherwise, so that parallel guesses cannot outrun the count.
+    for (const limit of limits) {
+      limit.counter.failures += 1;
+      counters.set(limit.key, limit.counter);
+    }
+    beingChecked.add(key);
+    let failed = false;
+    try {
+      const result = await check();
+      failed = "refusal" in result;
+      return result;
+    } finally {
+      beingChecked.delete(key);
+      for (const { counter } of failed ? [] : limits) {
+        counter.failures -= 1;
+      }
+    }
+  };
+}
+
+/** Drops whatever some directory ignores when it matches a login: case, width, accents, spaces and the domain. */
+function plainestSpelling(login: string): string {
+  return login
+    .normalize("NFKD")
+    .toLowerCase()
+    .toUpperCase()
+    .replace(/[\s\p{M}\p{C}\p{Default_Ignorable_Code_Point}]/gu, "")
+    .replace(/^.*\\/, "")
+    .replace(/@.*$/, "");
+}
+
+function tooManyFailures(waitInMs: number): Authentication {
+  const seconds = Math.ceil(waitInMs / 1000);
+  const message = `There were too many failed logins for this name. Check the password, and try again in ${seconds} s.`;
+  return { refusal: refusal("too_many_failed_logins", message, seconds) };
+}

@@ -1,0 +1,84 @@
+import type { AuthenticationSettings } from "../config/settings.ts";
+import { refusal } from "../policy/refusal.ts";
+import type { Store } from "../store/store.ts";
+import type { Log } from "../telemetry/log.ts";
+import { basicCredentials } from "./basic.ts";
+import { bearerTokens } from "./bearer.ts";
+import { createCallerCache } from "./caller-cache.ts";
+import type { Authentication, Identity, IdentityObserver } from "./contract.ts";
+import { fingerprint } from "./fingerprint.ts";
+import { createLocalSource } from "./local/local-source.ts";
+import { createIssuer } from "./oidc/issuer.ts";
+import { createPasswordCheck } from "./passwords.ts";
+import { badCredential, type Source } from "./source.ts";
+import { meansLocalAdmin, parseName, primarySourceOf } from "./source-names.ts";
+
+/** What identity is made from. */
+export interface IdentityOptions {
+  readonly settings: AuthenticationSettings;
+  readonly cacheLifetimeInMs: number;
+  readonly store: Store;
+  readonly log: Log;
+  readonly observer: IdentityObserver;
+}
+
+const howToSignIn = "Send an Authorization header with a Bearer token, or with a Basic user name and password.";
+const noCredential = { refusal: refusal("no_credential", `This request needs a credential. ${howToSignIn}`) };
+const unknownKind = badCredential(`This kind of credential is not supported. ${howToSignIn}`);
+
+/** Joins the configured sources. It waits for the store, and for no issuer or directory. */
+export async function createIdentity(options: IdentityOptions): Promise<Identity> {
+  const { settings, cacheLifetimeInMs, store, log, observer } = options;
+  const primarySource = primarySourceOf(settings);
+  const local = await createLocalSource(store, settings.LocalAdmin?.Password, primarySource);
+  if (settings.LDAP) {
+    throw new Error("LDAP is not joined to the other sources yet");
+  }
+  const directory = undefined;
+  const issuers = settings.Issuers.map((issuer) => createIssuer(issuer, primarySource, log));
+
+  const cache = createCallerCache(cacheLifetimeInMs, observer, log);
+  const checkPassword = createPasswordCheck({ settings, local, directory, cache });
+  const credentialKinds = [bearerTokens(issuers, cache), basicCredentials(checkPassword)];
+
+  function authenticate(authorization: string | undefined, address: string): Authentication | Promise<Authentication> {
+    if (!authorization) {
+      return noCredential;
+    }
+    for (const checkCredential of credentialKinds) {
+      const result = checkCredential(authorization, address);
+      if (result !== undefined) {
+        return result;
+      }
+    }
+    return unknownKind;
+  }
+
+  function locate(written: string): { source: Source; name: string } {
+    const { source, name } = parseName(written, settings);
+    return { source: [directory, ...issuers].find((candidate) => candidate?.name === source) ?? local, name };
+  }
+
+  return {
+    primarySource,
+    authenticate,
+    signIn: (name, password, address) =>
+      checkPassword(fingerprint(JSON.stringify([name, password])), () => ({ name, password }), address),
+    lookUp: (written) => {
+      const { source, name } = locate(meansLocalAdmin(written, settings) ? "local:admin" : written);
+      return source.findUser(name);
+    },
+    resolve: async (subject) => {
+      const { source, name } = locate(subject.name);
+      if (name === "") {
+        return { problem: `"${subject.name}" names no ${subject.type}. Write it as ${source.name}:NAME.` };
+      }
+      return source.resolve({ type: subject.type, name });
+    },
+    isReady: () => issuers.every((issuer) => issuer.isReady()),
+    close: async () => {
+      cache.close();
+      await Promise.all(issuers.map((issuer) => issuer.close()));
+    },
+  };
+}

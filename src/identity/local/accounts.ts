@@ -1,0 +1,70 @@
+import { type Caller, foldName } from "../../policy/caller.ts";
+import { type LocalUser, localUsersTopic, readActiveUsers } from "../../store/local-users.ts";
+import type { Store } from "../../store/store.ts";
+import { keyOfName, writeName } from "../source-names.ts";
+
+/** An active local user. Any change to the user replaces this object. */
+export interface Account {
+  readonly caller: Caller;
+  readonly passwordHash: string | null;
+}
+
+/** Finds an active local user by name, in memory. */
+export type FindAccount = (name: string) => Account | undefined;
+
+/** Keeps a copy of the store's active users, which shows each change before the next request. */
+export async function mirrorAccounts(store: Store, primarySource: string): Promise<FindAccount> {
+  const accountsByName = new Map<string, Account>();
+  const namesById = new Map<string, string>();
+
+  function add(users: readonly LocalUser[]): void {
+    for (const user of users) {
+      const name = foldName(user.name);
+      // Whatever put such a row there, it would carry the key of the built-in administrator.
+      if (name !== "admin") {
+        accountsByName.set(name, { caller: callerOf(user, primarySource), passwordHash: user.passwordHash });
+        namesById.set(user.id, name);
+      }
+    }
+  }
+
+  function remove(id: string): void {
+    const name = namesById.get(id);
+    namesById.delete(id);
+    if (name !== undefined && accountsByName.get(name)?.caller.id === `local:${id}`) {
+      accountsByName.delete(name);
+    }
+  }
+
+  await store.mirror(localUsersTopic, {
+    reload: async (queries, id) => {
+      let users: LocalUser[] = [];
+      try {
+        users = await readActiveUsers(queries, id);
+      } finally {
+        // The old copy goes even if the read fails, since it is known to be out of date.
+        remove(id);
+        add(users);
+      }
+    },
+    reloadAll: async (queries) => {
+      const users = await readActiveUsers(queries);
+      accountsByName.clear();
+      namesById.clear();
+      add(users);
+    },
+  });
+  return (name) => accountsByName.get(foldName(name));
+}
+
+/** The caller that a local user is. */
+export function callerOf({ id, name, groups }: Omit<LocalUser, "passwordHash">, primarySource: string): Caller {
+  return {
+    id: `local:${id}`,
+    source: "local",
+    name,
+    publisherName: writeName({ source: "local", name }, primarySource),
+    groups,
+    subjects: [keyOfName("user", "local", name), ...groups.map((group) => keyOfName("group", "local", group))],
+  };
+}

@@ -1,0 +1,73 @@
+import { timingSafeEqual } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { type Caller, foldName, type Subject } from "../../policy/caller.ts";
+import { localGroupExists } from "../../store/local-users.ts";
+import type { Store } from "../../store/store.ts";
+import type { Resolution } from "../contract.ts";
+import { fingerprint } from "../fingerprint.ts";
+import type { PasswordSource, Proof } from "../source.ts";
+import { keyOfName } from "../source-names.ts";
+import { type Account, callerOf, mirrorAccounts } from "./accounts.ts";
+import { imitateVerification, verifyPassword } from "./password-hash.ts";
+
+const maxVerified = 50_000;
+
+/** The users and groups in the store, and `admin` if it has a password. */
+export async function createLocalSource(
+  store: Store,
+  adminPassword: string | undefined,
+  primarySource: string,
+): Promise<PasswordSource> {
+  const findAccount = await mirrorAccounts(store, primarySource);
+  const admin = callerOf({ id: "admin", name: "admin", groups: [] }, primarySource);
+  const adminProof: Proof = { caller: admin, holds: () => true };
+  // A password that fitted a hash always will, so a refresh or a new group needs no place in the hashing queue.
+  const verified = new LRUCache<string, true>({ max: maxVerified });
+
+  async function fits(password: string, passwordHash: string): Promise<boolean> {
+    const key = fingerprint(`${passwordHash} ${password}`);
+    if (verified.get(key) || (await verifyPassword(password, passwordHash))) {
+      verified.set(key, true);
+      return true;
+    }
+    return false;
+  }
+
+  function proofOf(account: Account): Proof {
+    const { caller } = account;
+    return { caller, holds: () => findAccount(caller.name) === account };
+  }
+
+  async function signIn(login: string, password: string): Promise<Proof | undefined> {
+    if (adminPassword && foldName(login) === "admin") {
+      return isSameSecret(password, adminPassword) ? adminProof : undefined;
+    }
+    const passwordHash = findAccount(login)?.passwordHash;
+    if (!passwordHash) {
+      await imitateVerification();
+      return undefined;
+    }
+    if (!(await fits(password, passwordHash))) {
+      return undefined;
+    }
+    // The account may have changed while the password was being hashed.
+    const account = findAccount(login);
+    return account?.passwordHash === passwordHash ? proofOf(account) : undefined;
+  }
+
+  async function findUser(name: string): Promise<Caller | undefined> {
+    return adminPassword && foldName(name) === "admin" ? admin : findAccount(name)?.caller;
+  }
+
+  async function resolve({ type, name }: Subject): Promise<Resolution> {
+    const exists = type === "user" ? await findUser(name) : await localGroupExists(store, name);
+    return exists ? { key: keyOfName(type, "local", name) } : { problem: `There is no local ${type} "${name}".` };
+  }
+
+  return { name: "local", signIn, findUser, resolve };
+}
+
+function isSameSecret(given: string, expected: string): boolean {
+  const digestOf = (secret: string): Buffer => Buffer.from(fingerprint(secret.normalize("NFC")));
+  return timingSafeEqual(digestOf(given), digestOf(expected));
+}

@@ -1,0 +1,70 @@
+import { readFile } from "node:fs/promises";
+import { isIPv4 } from "node:net";
+import { Agent, request } from "undici";
+import type { IssuerSettings } from "../../config/settings.ts";
+
+const timeoutInMs = 5000;
+const maxResponseSize = 1024 * 1024;
+
+/** Fetches an issuer's key set, as JSON that has not been checked yet. */
+export interface KeyDownload {
+  fetch(): Promise<unknown>;
+  close(): Promise<void>;
+}
+
+/** Fetches keys from `JwksUrl`, or from where the issuer's discovery document says. Redirects are not followed. */
+export function createKeyDownload(settings: IssuerSettings): KeyDownload {
+  const dispatcher = new Agent({ connect: { ca: settings.Ca, timeout: timeoutInMs }, maxResponseSize });
+
+  async function getJson(url: string): Promise<unknown> {
+    const headers: Record<string, string> = { accept: "application/json, application/jwk-set+json" };
+    if (settings.JwksTokenFile !== undefined) {
+      // Read each time, since Kubernetes replaces the file before its token expires.
+      headers.authorization = `Bearer ${(await readFile(settings.JwksTokenFile, "utf8")).trim()}`;
+    }
+    const signal = AbortSignal.timeout(timeoutInMs);
+    const { statusCode, body } = await request(url, { dispatcher, headers, signal, reset: true });
+    const text = await body.text();
+    if (statusCode !== 200) {
+      throw new Error(`${url} answered with status ${statusCode}`);
+    }
+    try {
+      return JSON.parse(text);
+    } catch {
+      throw new Error(`${url} did not answer with JSON`);
+    }
+  }
+
+  async function discoverKeyUrl(): Promise<string> {
+    const document = await getJson(`${settings.Issuer.replace(/\/$/, "")}/.well-known/openid-configuration`);
+    return keyUrlOf(document, settings.Issuer);
+  }
+
+  return {
+    fetch: async () => getJson(settings.JwksUrl ?? (await discoverKeyUrl())),
+    close: () => dispatcher.destroy(),
+  };
+}
+
+/** The address of the keys in a discovery document. Throws unless the document is the issuer's own, and safe. */
+export function keyUrlOf(document: unknown, expectedIssuer: string): string {
+  const { issuer, jwks_uri: keyUrl } = Object(document) as Record<string, unknown>;
+  if (issuer !== expectedIssuer) {
+    const found = String(JSON.stringify(issuer)).slice(0, 200);
+    throw new Error(`its discovery document names the issuer ${found}. The Issuer setting must be exactly the same`);
+  }
+  if (typeof keyUrl !== "string" || !URL.canParse(keyUrl)) {
+    throw new Error("its discovery document has no usable jwks_uri. Set JwksUrl");
+  }
+  const url = new URL(keyUrl);
+  // An issuer elsewhere must not send us to loopback, where the backend listens unguarded.
+  const isSafe = isLoopback(url) ? isLoopback(new URL(expectedIssuer)) : url.protocol === "https:";
+  if (!isSafe) {
+    throw new Error("its jwks_uri must use HTTPS, and may be on loopback only if the issuer is. Set JwksUrl");
+  }
+  return keyUrl;
+}
+
+function isLoopback({ hostname }: URL): boolean {
+  return hostname === "localhost" || hostname === "[::1]" || (isIPv4(hostname) && hostname.startsWith("127."));
+}

@@ -1,0 +1,99 @@
+import { LRUCache } from "lru-cache";
+import type { AuthenticationSettings } from "../config/settings.ts";
+import type { CallerCache } from "./caller-cache.ts";
+import type { Authentication } from "./contract.ts";
+import { createLoginLimit } from "./failed-logins.ts";
+import { badCredential, type PasswordSource, type Proof, type Refused } from "./source.ts";
+import { meansLocalAdmin } from "./source-names.ts";
+
+const maxNameLength = 256;
+const maxPasswordLength = 1024;
+const maxSignedIn = 50_000;
+
+/** A name and password as the caller typed them. */
+export interface Login {
+  readonly name: string;
+  readonly password: string;
+}
+
+/** Checks the login whose fingerprint is `key`. A warm one is answered without calling `read`. */
+export type PasswordCheck = (
+  key: string,
+  read: () => Login | undefined,
+  clientAddress: string,
+) => Authentication | Promise<Authentication>;
+
+/** What a password check is made of. */
+export interface PasswordParts {
+  readonly settings: AuthenticationSettings;
+  readonly local: PasswordSource;
+  readonly directory: PasswordSource | undefined;
+  readonly cache: CallerCache;
+}
+
+const unusableLogin = badCredential(
+  `The credential needs a user name of 1 to ${maxNameLength} characters, none of them a control character, ` +
+    `and a password of 1 to ${maxPasswordLength}. Basic credentials are name:password, in Base64.`,
+);
+
+/** Puts the cache and the limit on failed logins before the sources that check passwords. */
+export function createPasswordCheck({ settings, local, directory, cache }: PasswordParts): PasswordCheck {
+  const withinLimit = createLoginLimit(settings.MaxFailedLoginsPerMinute);
+  // Pairs of a credential and an address from which it was accepted. Only they pass the limit: if any cached
+  // credential did, a guesser anywhere could go on at full speed, waiting for a 200 among the 429s.
+  const signedIn = new LRUCache<string, true>({ max: maxSignedIn });
+  const hint = directory ? " A local user signs in as local/NAME." : "";
+  const wrongLogin = badCredential(`The user name or password is wrong.${hint}`);
+
+  /** The name alone picks one source. No other is tried, so neither an outage nor a namesake changes who signs in. */
+  function route(name: string): { source: PasswordSource; name: string } {
+    const prefix = /^(\w+)[/:]/.exec(name);
+    const named = [local, directory].find((source) => source && source.name === prefix?.[1]?.toLowerCase());
+    if (prefix && named) {
+      return { source: named, name: name.slice(prefix[0].length) };
+    }
+    return { source: directory && !meansLocalAdmin(name, settings) ? directory : local, name };
+  }
+
+  async function askSource(login: Login | undefined, pair: string): Promise<Proof | Refused> {
+    if (!isUsable(login)) {
+      return unusableLogin;
+    }
+    const { source, name } = route(login.name);
+    const proof = await source.signIn(name, login.password);
+    if (proof === undefined) {
+      signedIn.delete(pair);
+    }
+    return proof ?? wrongLogin;
+  }
+
+  async function firstSignIn(key: string, login: Login | undefined, clientAddress: string): Promise<Authentication> {
+    if (!isUsable(login)) {
+      return unusableLogin;
+    }
+    const { source, name } = route(login.name);
+    const pair = key + clientAddress;
+    const attempt = { login: { source: source.name, name }, clientAddress, key };
+    const result = await withinLimit(attempt, () => cache.answer(key, () => askSource(login, pair)));
+    if ("caller" in result) {
+      signedIn.set(pair, true);
+    }
+    return result;
+  }
+
+  return (key, read, clientAddress) => {
+    const pair = key + clientAddress;
+    if (signedIn.get(pair)) {
+      return cache.answer(key, () => askSource(read(), pair));
+    }
+    return firstSignIn(key, read(), clientAddress);
+  };
+}
+
+/** Directories take an empty password for an anonymous login, and some end a name at a NUL. */
+function isUsable(login: Login | undefined): login is Login {
+  if (login === undefined || login.password === "" || login.password.length > maxPasswordLength) {
+    return false;
+  }
+  return login.name !== "" && login.name.length <= maxNameLength && !/\p{Cc}/u.test(login.name);
+}

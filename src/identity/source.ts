@@ -1,0 +1,49 @@
+import type { JWTPayload } from "jose";
+import type { Caller, Subject } from "../policy/caller.ts";
+import { type Refusal, refusal } from "../policy/refusal.ts";
+import type { Authentication, Resolution } from "./contract.ts";
+
+/** A credential that its source has accepted. */
+export interface Proof {
+  readonly caller: Caller;
+  /** False once the source knows, without asking anyone, that the answer is out of date. Runs on every request. */
+  readonly holds: () => boolean;
+}
+
+/** A credential that was not accepted. */
+export interface Refused {
+  readonly refusal: Refusal;
+}
+
+/** A place that identities come from. Names reach it without their prefix. It throws a `Fault` if it cannot answer. */
+export interface Source {
+  readonly name: string;
+  findUser(name: string): Promise<Caller | undefined>;
+  resolve(subject: Subject): Promise<Resolution>;
+}
+
+/** A source that checks passwords. */
+export interface PasswordSource extends Source {
+  /** Undefined for a wrong password and for an unknown user alike. */
+  signIn(login: string, password: string): Promise<Proof | undefined>;
+}
+
+/** A source that checks signed tokens. */
+export interface TokenSource extends Source {
+  /** Whether claims, not yet verified, say that the token is for this source to check. */
+  recognises(claims: JWTPayload): boolean;
+  verify(token: string): Promise<Proof | Refused>;
+  isReady(): boolean;
+  close(): Promise<void>;
+}
+
+/** Checks one kind of `Authorization` header. Undefined means "not my kind", which leaves it to the next one. */
+export type CredentialKind = (
+  authorization: string,
+  clientAddress: string,
+) => Authentication | Promise<Authentication> | undefined;
+
+/** The 401 for a credential that is of a known kind and no good. */
+export function badCredential(message: string): Refused {
+  return { refusal: refusal("bad_credential", message) };
+}
