@@ -14,7 +14,7 @@ export class SettingsError extends Error {
   readonly problems: readonly Problem[];
 
   constructor(problems: string | readonly Problem[]) {
-    super(typeof problems === "string" ? problems : problems.map(describeProblem).join("\n"));
+    super(typeof problems === "string" ? problems : describeProblems(problems));
     this.problems = typeof problems === "string" ? [] : problems;
   }
 }
@@ -22,4 +22,12 @@ export class SettingsError extends Error {
 /** A problem as one line: where, key, cause and remedy. */
 export function describeProblem({ where, key, message }: Problem): string {
   return key ? `${where}: ${key}: ${message}` : `${where}: ${message}`;
+}
+
+const maxListed = 100;
+
+function describeProblems(problems: readonly Problem[]): string {
+  const lines = problems.slice(0, maxListed).map(describeProblem);
+  const rest = problems.length > maxListed ? [`There are ${problems.length - maxListed} more problems.`] : [];
+  return [...lines, ...rest].join("\n");
 }

@@ -119,7 +119,8 @@ const audit = z.object({
 /** Every setting, with its default. Key spelling, layering, `XFile` and relative paths all follow from this schema. */
 export const settingsSchema = z.object({
   Proxy: proxy.prefault({}),
-  Backend: backend,
+  // An absent section is checked as an empty one, so that the error names `Url`.
+  Backend: backend.prefault({} as z.input<typeof backend>),
   Store: z.object({ Url: storeUrl }),
   Authentication: authenticationSchema.prefault({}),
   Authorization: authorization.prefault({}),
