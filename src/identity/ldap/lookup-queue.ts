@@ -1,0 +1,42 @@
+/** Runs `work` once there is room. If the deadline comes first, it throws the deadline's reason. */
+export type LookupQueue = <Result>(deadline: AbortSignal, work: () => Promise<Result>) => Promise<Result>;
+
+/** Lets `limit` lookups run at a time, and the others in order of arrival. */
+export function createLookupQueue(limit: number): LookupQueue {
+  const waiting = new Set<() => void>();
+  let running = 0;
+
+  function waitForTurn(deadline: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      waiting.add(resolve);
+      deadline.addEventListener("abort", () => {
+        waiting.delete(resolve);
+        reject(deadline.reason);
+      });
+    });
+  }
+
+  function passTurnOn(): void {
+    const [next] = waiting;
+    if (next === undefined) {
+      running -= 1;
+      return;
+    }
+    waiting.delete(next);
+    next();
+  }
+
+  return async (deadline, work) => {
+    deadline.throwIfAborted();
+    if (running < limit) {
+      running += 1;
+    } else {
+      await waitForTurn(deadline);
+    }
+    try {
+      return await work();
+    } finally {
+      passTurnOn();
+    }
+  };
+}
