@@ -1,0 +1,67 @@
+import { z } from "zod";
+import type { ExecutionResult, LinearModel } from "./linear-model.ts";
+import type { NodeContext } from "./node-context.ts";
+import { caselessObject } from "./request-body.ts";
+import type { Shelf } from "./shelf.ts";
+
+const parameterSchema = caselessObject({
+  name: z.string(),
+  type: z.enum(["logical", "numeric", "integer", "character", "vector", "matrix", "data.frame"]),
+});
+
+/** The body of a publish or a patch. */
+export const publishSchema = caselessObject({
+  snapshotId: z.string().exactOptional(),
+  runtimeType: z.enum(["R", "Python"]).exactOptional(),
+  initCode: z.string().exactOptional(),
+  code: z.string().exactOptional(),
+  description: z.string().exactOptional(),
+  operationId: z.string().exactOptional(),
+  inputParameterDefinitions: z.array(parameterSchema).exactOptional(),
+  outputParameterDefinitions: z.array(parameterSchema).exactOptional(),
+  outputFileNames: z.array(z.string()).exactOptional(),
+});
+
+/** One declared input or output. */
+export type Parameter = z.output<typeof parameterSchema>;
+
+/** One version of a service, as listings show it. */
+export type Listing = {
+  name: string;
+  version: string;
+  versionPublishedBy: string;
+  creationTime: string;
+  snapshotId: string | null;
+  runtimeType: "R" | "Python" | "Realtime";
+  initCode: string | null;
+  code: string | null;
+  description: string | null;
+  operationId: string | null;
+  inputParameterDefinitions: Parameter[];
+  outputParameterDefinitions: Parameter[];
+  outputFileNames: string[];
+  myPermissionOnService: "read/write";
+};
+
+/** One version of a service, with all that lives and dies with it. */
+export type Service = {
+  listing: Listing;
+  model: LinearModel | undefined;
+  hasPool: boolean;
+  batches: Shelf<ExecutionResult[]>;
+};
+
+/** The key of a version on the shelf of services. Names never hold a slash, since `%2F` stays encoded. */
+export function serviceKey(name: string, version: string): string {
+  return `${name}/${version}`;
+}
+
+/** The key of the version that the request's path names. */
+export function requestedKey(context: NodeContext): string {
+  return serviceKey(context.req.param("name") ?? "", context.req.param("version") ?? "");
+}
+
+/** The name under which a service returns its score: its first declared output, else `prediction`. */
+export function outputName(service: Service): string {
+  return service.listing.outputParameterDefinitions[0]?.name ?? "prediction";
+}

@@ -1,0 +1,53 @@
+import { unzipSync, zipSync } from "fflate";
+import type { NodeContext } from "./node-context.ts";
+import { nodeError } from "./node-error.ts";
+import type { Shelf } from "./shelf.ts";
+
+type Private = { account: string | null };
+
+/** What a session holds, and a snapshot preserves. */
+export type Contents = { files: Shelf<Uint8Array>; workspace: Shelf<Uint8Array> };
+
+/** The saved contents of a session. */
+export type Snapshot = Private & {
+  listing: { id: string; name: string | null; owner: string; creationTime: string; contentSize: number };
+  archive: Uint8Array;
+};
+
+const FOLDERS = ["files", "workspace"] as const;
+
+/** The session or snapshot with this id, if it is the caller's. GUIDs ignore case. */
+export function findOwn<Item extends Private>(context: NodeContext, shelf: Shelf<Item>, id: string): Item | undefined {
+  const item = shelf.find(id.toLowerCase());
+  return item?.account === context.var.account ? item : undefined;
+}
+
+/** As `findOwn`, with the same 404 for another account's id as for an unknown one. */
+export function getOwn<Item extends Private>(context: NodeContext, shelf: Shelf<Item>, id: string): Item {
+  const item = findOwn(context, shelf, id);
+  if (item === undefined) {
+    throw nodeError(404, `You have no session or snapshot ${id}.`);
+  }
+  return item;
+}
+
+/** The caller's sessions or snapshots. */
+export function listOwn<Item extends Private>(context: NodeContext, shelf: Shelf<Item>): Item[] {
+  return shelf.values().filter((item) => item.account === context.var.account);
+}
+
+/** A zip archive of a session's files and workspace objects. */
+export function archiveContents(contents: Contents): Uint8Array {
+  const entries = FOLDERS.flatMap((folder) =>
+    contents[folder].keys().map((name) => [`${folder}/${encodeURIComponent(name)}`, contents[folder].get(name)]),
+  );
+  return zipSync(Object.fromEntries(entries), { level: 0 });
+}
+
+/** Adds a snapshot's files and workspace objects to a session. */
+export function restoreContents(snapshot: Snapshot, contents: Contents): void {
+  for (const [path, bytes] of Object.entries(unzipSync(snapshot.archive))) {
+    const [folder, name = ""] = path.split("/");
+    contents[folder === "files" ? "files" : "workspace"].put(decodeURIComponent(name), bytes, bytes.length);
+  }
+}
