@@ -19,7 +19,7 @@ function configuration(folder, certificates, { memberOf = true, globalLines = []
   return [
     ...["core", "cosine", "inetorgperson", "nis"].map((name) => `include /etc/ldap/schema/${name}.schema`),
     "modulepath /usr/lib/ldap",
-    ...["back_mdb", "memberof", "ppolicy"].map((name) => `moduleload ${name}`),
+    ...["back_mdb", "ppolicy", ...(memberOf ? ["memberof"] : [])].map((name) => `moduleload ${name}`),
     `pidfile ${join(folder, "slapd.pid")}`,
     `TLSCACertificateFile ${certificates.caFile}`,
     `TLSCertificateFile ${certificates.certificateFile}`,
@@ -36,7 +36,7 @@ function configuration(folder, certificates, { memberOf = true, globalLines = []
     ...databaseLines,
     "access to attrs=userPassword by anonymous auth",
     // An accidental anonymous search then finds a user without groups, which tests notice.
-    "access to attrs=member,uniqueMember,memberUid,memberOf by users read",
+    `access to attrs=member,uniqueMember,memberUid${memberOf ? ",memberOf" : ""} by users read`,
     "access to * by * read",
     ...(memberOf ? ["overlay memberof"] : []),
     "overlay ppolicy",
