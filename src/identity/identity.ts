@@ -6,6 +6,7 @@ import { basicCredentials } from "./basic.ts";
 import { bearerTokens } from "./bearer.ts";
 import { createCallerCache } from "./caller-cache.ts";
 import type { Authentication, Identity, IdentityObserver } from "./contract.ts";
+import { createDirectorySource } from "./directory-source.ts";
 import { fingerprint } from "./fingerprint.ts";
 import { createLocalSource } from "./local/local-source.ts";
 import { createIssuer } from "./oidc/issuer.ts";
@@ -31,10 +32,7 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
   const { settings, cacheLifetimeInMs, store, log, observer } = options;
   const primarySource = primarySourceOf(settings);
   const local = await createLocalSource(store, settings.LocalAdmin?.Password, primarySource);
-  if (settings.LDAP) {
-    throw new Error("LDAP is not joined to the other sources yet");
-  }
-  const directory = undefined;
+  const directory = settings.LDAP && (await createDirectorySource(settings.LDAP, observer));
   const issuers = settings.Issuers.map((issuer) => createIssuer(issuer, primarySource, log));
 
   const cache = createCallerCache(cacheLifetimeInMs, observer, log);

@@ -60,7 +60,7 @@ export function createPasswordCheck({ settings, local, directory, cache }: Passw
       return unusableLogin;
     }
     const { source, name } = route(login.name);
-    const proof = await source.signIn(name, login.password);
+    const proof = name === "" ? undefined : await source.signIn(name, login.password);
     if (proof === undefined) {
       signedIn.delete(pair);
     }
