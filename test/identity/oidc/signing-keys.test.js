@@ -1,11 +1,11 @@
 import { writeFileSync } from "node:fs";
 import { createServer } from "node:https";
 import { join } from "node:path";
-import { generate } from "selfsigned";
 import { afterEach, beforeEach, describe, expect, it, onTestFinished } from "vitest";
 import { createKeyDownload, keyUrlOf } from "../../../src/identity/oidc/key-download.ts";
 import { watchSigningKeys } from "../../../src/identity/oidc/signing-keys.ts";
 import { createLog } from "../../../src/telemetry/log.ts";
+import { makeCertificates } from "../../support/certificates.js";
 import { signingKey, startIssuer } from "../../support/issuer.js";
 import { eventually, listen, scratchFolder } from "../../support/loopback.js";
 import { startIdentity, statusOf, stopClocks } from "../start-identity.js";
@@ -137,14 +137,13 @@ describe("fetching keys", () => {
     ]);
   });
 
-  it("trusts a private certificate only when Ca holds it", async () => {
-    const extensions = [{ name: "subjectAltName", altNames: [{ type: 7, ip: "127.0.0.1" }] }];
-    const pems = await generate([{ name: "commonName", value: "keys" }], { algorithm: "sha256", extensions });
-    const server = createServer({ key: pems.private, cert: pems.cert }, (_, reply) => issuer.routes["/keys"](reply));
+  it("trusts a private authority only when Ca holds it", async () => {
+    const { ca, certificate, key } = await makeCertificates();
+    const server = createServer({ key, cert: certificate }, (_, reply) => issuer.routes["/keys"](reply));
     const JwksUrl = `https://127.0.0.1:${await listen(server)}/keys`;
     onTestFinished(() => server.close());
     const token = await issuer.token();
     expect(await statusOf((await start({ JwksUrl })).bearer(token))).toBe(503);
-    expect(await statusOf((await start({ JwksUrl, Ca: pems.cert })).bearer(token))).toBe(200);
+    expect(await statusOf((await start({ JwksUrl, Ca: ca })).bearer(token))).toBe(200);
   });
 });
