@@ -1,0 +1,50 @@
+import type { Assignment, Grants } from "./assignments.ts";
+import type { Need, Standing } from "./need.ts";
+import { resourceScope } from "./scope.ts";
+import type { Verdict } from "./verdict.ts";
+
+/**
+ * The one decision: do these grants meet this need? Only an assignment that reaches the need allows it.
+ * `standing` belongs to the need's resource; without one, only global roles count for a resource.
+ */
+export function decide(grants: Grants, need: Need, standing?: Standing): Verdict {
+  if (grants.all.length === 0) {
+    return { allowed: false, reason: "no_role" };
+  }
+  const isOwn = standing?.owner === "caller";
+  const inScope = grantsInScope(grants, need, standing);
+
+  let ownOnly: Assignment | undefined;
+  for (const grant of inScope) {
+    const reach = grant.role.reach(need);
+    if (reach === "none") {
+      continue;
+    }
+    if (isOwn || (reach === "any" && !need.private)) {
+      return { allowed: true, grant };
+    }
+    ownOnly ??= grant;
+  }
+
+  if (ownOnly !== undefined) {
+    return { allowed: false, reason: need.private ? "private_resource" : "not_publisher", nearest: ownOnly };
+  }
+  if (inScope.length > 0) {
+    return { allowed: false, reason: "role_too_low", nearest: inScope[0] };
+  }
+  return { allowed: false, reason: "outside_scope", nearest: grants.all[0] };
+}
+
+function grantsInScope(grants: Grants, need: Need, standing: Standing | undefined): readonly Assignment[] {
+  if (need.operation === "configure" || need.operation === "unknown") {
+    return grants.global;
+  }
+  // A private resource lies in no workspace: it takes a role anywhere, and being its creator.
+  if (need.resource === undefined || need.private) {
+    return grants.all;
+  }
+  if (standing === undefined || grants.global.length === grants.all.length) {
+    return grants.global;
+  }
+  return grants.at(resourceScope(standing.workspace, need.resource));
+}

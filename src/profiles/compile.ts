@@ -1,0 +1,128 @@
+import { type Operation, workspaceAction } from "../policy/need.ts";
+import type { Profile, ProfileDefinition, ProfileRequest, RequestNeed, Route, RouteHooks } from "./contract.ts";
+import { compileExistence } from "./existence.ts";
+import { checkedName, requiredField } from "./fields.ts";
+import { compileListing } from "./listing.ts";
+import { readTarget } from "./path.ts";
+import { type RouteRow, type RouteTable, routeTableSchema } from "./route-table.ts";
+import { createRouter } from "./router.ts";
+
+/** The Azure actions of an inference server, which stand wherever a profile names no others. */
+const inferenceActions: Record<Exclude<Operation, "configure">, string> = {
+  list: "onlineEndpoints/read",
+  consume: "onlineEndpoints/score/action",
+  publish: "onlineEndpoints/write",
+  update: "onlineEndpoints/write",
+  delete: "onlineEndpoints/delete",
+  use: "read",
+  public: "read",
+  unknown: "unknown",
+};
+
+const configureActions: Record<string, string> = {
+  GET: "computes/read",
+  HEAD: "computes/read",
+  DELETE: "computes/delete",
+};
+
+const unknownRoute: Route = {
+  operation: "unknown",
+  needs: () => [{ operation: "unknown", action: workspaceAction(inferenceActions.unknown) }],
+};
+
+/** The methods of a route, in upper case. */
+export function methodsOf(row: RouteRow): string[] {
+  return [row.Method].flat().map((method) => method.toUpperCase());
+}
+
+/** Where a route finds its resource's name or version: the field that it names, or else its own path. */
+export function fieldOf(row: RouteRow, key: "Name" | "Version"): string | undefined {
+  const word = key.toLowerCase();
+  const isInPath = row.Path.includes(`{${word}}`) || row.Path.includes(`{${word}*}`);
+  return row[key] ?? (isInPath ? `path.${word}` : undefined);
+}
+
+/** Turns a definition into a profile. Everything that can be settled ahead of a request is settled here. */
+export function compileProfile(definition: ProfileDefinition): Profile {
+  const rows = definition.table.Routes.map((row) =>
+    Object.fromEntries(Object.entries(row).filter(([, value]) => typeof value !== "function")),
+  );
+  const table = routeTableSchema.parse({ ...definition.table, Routes: rows });
+  const entries = table.Routes.flatMap((row, index) =>
+    methodsOf(row).map((method) => ({
+      method,
+      pattern: row.Path,
+      value: compileRoute(row, method, definition.table.Routes[index] ?? {}, table, definition),
+    })),
+  );
+  const findRoute = createRouter(entries, table.Paths);
+
+  return {
+    table,
+    versioned: table.Routes.some((row) => fieldOf(row, "Version") !== undefined),
+    vouches: definition.vouches ?? false,
+    errorBody: definition.errorBody ?? ((refusal) => ({ error: refusal.message })),
+    inspect: definition.inspect ?? (table.Exists && compileExistence(table.Exists)),
+    match(method, written) {
+      const target = readTarget(written);
+      const found = findRoute(method, target);
+      return { route: found?.entry.value ?? unknownRoute, parameters: found?.parameters ?? {}, query: target.query };
+    },
+  };
+}
+
+function compileRoute(
+  row: RouteRow,
+  method: string,
+  hooks: RouteHooks,
+  table: RouteTable,
+  definition: ProfileDefinition,
+): Route {
+  const operation = row.Operation;
+  const kind = row.Kind ?? table.Kind;
+  const usualAction =
+    operation === "configure"
+      ? (configureActions[method] ?? "computes/write")
+      : (definition.actions?.[operation] ?? inferenceActions[operation]);
+  const written = row.Action ?? usualAction;
+  const action = /^[^/]+\.[^/]+\//.test(written) ? written : workspaceAction(written);
+  const readNeed = compileNeed(row, kind, { operation, action });
+  const refine = hooks.needs ?? ((need: RequestNeed): RequestNeed[] => [need]);
+
+  return {
+    operation,
+    listing: row.List && compileListing(row.List, kind, { operation, action }),
+    needs(request, backend) {
+      const need = readNeed(request);
+      return need instanceof Promise
+        ? need.then((read) => refine(read, request, backend))
+        : refine(need, request, backend);
+    },
+  };
+}
+
+/** A need whose resource is in the path is ready at once; only one that reads the query or body may wait. */
+function compileNeed(
+  row: RouteRow,
+  kind: string,
+  { operation, action }: RequestNeed,
+): (request: ProfileRequest) => RequestNeed | Promise<RequestNeed> {
+  const nameField = fieldOf(row, "Name");
+  const versionField = fieldOf(row, "Version");
+  if (nameField === undefined) {
+    return () => ({ operation, action });
+  }
+  if (row.Name === undefined && row.Version === undefined && row.RenameTo === undefined) {
+    return ({ parameters: { name = "", version } }) => ({
+      operation,
+      action,
+      resource: { kind, name: checkedName(name, "name"), version: version && checkedName(version, "version") },
+    });
+  }
+  return async (request) => {
+    const name = await requiredField(request, nameField);
+    const version = versionField && (await requiredField(request, versionField));
+    const renameTo = row.RenameTo && (await requiredField(request, row.RenameTo));
+    return { operation, action, resource: { kind, name, version }, renameTo };
+  };
+}

@@ -1,0 +1,103 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { Need, Operation, Resource } from "../policy/need.ts";
+import type { Refusal } from "../policy/refusal.ts";
+import type { RouteTable, WrittenRouteRow } from "./route-table.ts";
+
+/** A need, with what the request will do to its resource when the backend succeeds. */
+export interface RequestNeed extends Need {
+  /** The backend chooses the new version, so this publish overwrites nothing. */
+  readonly assignsVersion?: boolean;
+  /** The whole name moves to this one. */
+  readonly renameTo?: string;
+}
+
+/** A request as a profile may read it. */
+export interface ProfileRequest {
+  readonly method: string;
+  readonly headers: IncomingHttpHeaders;
+  /** The decoded values of the route's `{words}`. */
+  readonly parameters: Readonly<Record<string, string>>;
+  /** The query as it was sent, without its `?`. */
+  readonly query: string;
+  /** Reads the whole body, which is then forwarded byte for byte. */
+  body(): Promise<Buffer>;
+}
+
+/** A way for Rolegate to put its own questions to the backend. */
+export interface Backend {
+  /** `json` is undefined for a reply that is not JSON. A backend that does not answer gives a `Fault`. */
+  ask(method: string, path: string, body?: unknown): Promise<{ status: number; json: unknown }>;
+}
+
+/** A name or a version that the backend holds, in the backend's own spelling. */
+export interface Held {
+  readonly name: string;
+  readonly version?: string;
+  /** The publisher that the backend vouches for. */
+  readonly publisher?: string;
+}
+
+/** The caller, as a reply filter sees them. */
+export interface Viewer {
+  /** Whether a request with this need would be allowed. `publisher` is the one that the reply vouches for. */
+  may(need: Need, publisher?: string): boolean;
+}
+
+/** The small functions of a route, for what its table row cannot say. */
+export interface RouteHooks {
+  /** Replaces or adds to the need that the row describes. */
+  needs?(need: RequestNeed, request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
+}
+
+/** A backend, as its folder describes it: a route table, plus small functions. */
+export interface ProfileDefinition {
+  readonly table: Omit<Partial<RouteTable>, "Routes" | "Paths"> & {
+    readonly Name: string;
+    readonly Paths?: Partial<RouteTable["Paths"]>;
+    readonly Routes: readonly (WrittenRouteRow & RouteHooks)[];
+  };
+  /** The Azure actions of the backend's resources, where they are not those of an inference server. */
+  readonly actions?: Partial<Record<Operation, string>>;
+  /** The body of a refusal, in the shape that the backend's clients parse. */
+  errorBody?(refusal: Refusal): unknown;
+  /** Asks what the backend holds under a resource's name. */
+  inspect?(resource: Resource, backend: Backend): Promise<Held[]>;
+  /** Whether `inspect` can name publishers. */
+  readonly vouches?: boolean;
+}
+
+/** One compiled route. */
+export interface Route {
+  readonly operation: Operation;
+  /** What a request takes. Every need must be met, and the first is the one that logs and metrics report. */
+  needs(request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
+  /** Present when the reply lists resources. */
+  readonly listing?: Listing;
+}
+
+/** How a reply that lists resources is cut down to those that the caller may read. */
+export interface Listing {
+  /** A caller who meets this need everywhere gets the reply as it is. */
+  readonly itemNeed: Need;
+  /** Throws a `Fault` for a reply that it cannot read. */
+  filter(reply: unknown, viewer: Viewer): unknown;
+}
+
+/** A request's route, with the values found in its address. */
+export interface Match {
+  readonly route: Route;
+  readonly parameters: Readonly<Record<string, string>>;
+  readonly query: string;
+}
+
+/** A compiled profile. */
+export interface Profile {
+  readonly table: RouteTable;
+  /** Whether versions have owners of their own. */
+  readonly versioned: boolean;
+  readonly vouches: boolean;
+  /** Finds the route of a request target. Throws a `Fault` for one that the backend could read differently. */
+  match(method: string, target: string): Match;
+  errorBody(refusal: Refusal): unknown;
+  readonly inspect?: (resource: Resource, backend: Backend) => Promise<Held[]>;
+}

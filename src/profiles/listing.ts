@@ -1,0 +1,36 @@
+import type { Need } from "../policy/need.ts";
+import type { Listing } from "./contract.ts";
+import { isObject } from "./json-body.ts";
+import { requiredTextAt, unreadableReply, valueAt } from "./replies.ts";
+import type { ListShape } from "./route-table.ts";
+
+/** Compiles a route's `List` key into a filter that keeps the items which meet `itemNeed`. */
+export function compileListing(shape: ListShape, kind: string, itemNeed: Need): Listing {
+  const path = shape.Items === "" ? [] : shape.Items.split(".");
+  return {
+    itemNeed,
+    filter(reply, viewer) {
+      const items = valueAt(reply, shape.Items);
+      // Protocol buffers leave an empty list out.
+      if (isObject(reply) && Object.keys(reply).length === 0) {
+        return reply;
+      }
+      if (!Array.isArray(items)) {
+        throw unreadableReply(`its ${kind}`);
+      }
+      const readable = items.filter((item) => {
+        const name = requiredTextAt(item, shape.Name, `its ${kind}`);
+        const version = shape.Version === undefined ? undefined : requiredTextAt(item, shape.Version, `its ${kind}`);
+        return viewer.may({ ...itemNeed, resource: { kind, name, version } });
+      });
+      return replaceAt(reply, path, readable);
+    },
+  };
+}
+
+function replaceAt(value: unknown, [key, ...rest]: readonly string[], replacement: unknown): unknown {
+  if (key === undefined || !isObject(value)) {
+    return replacement;
+  }
+  return { ...value, [key]: replaceAt(value[key], rest, replacement) };
+}

@@ -1,0 +1,57 @@
+import type { ProfileDefinition } from "../contract.ts";
+import type { WrittenRouteRow } from "../route-table.ts";
+import { inspectModel, unloadNeeds } from "./repository.ts";
+
+/** Models are loaded and unloaded by name, so a version (`{number}`) has no owner of its own. */
+function modelRoutes(model: string): WrittenRouteRow[] {
+  return [
+    ...["", "/ready", "/config", "/stats", "/docs", "/docs/dataplane.json"].map(
+      (tail): WrittenRouteRow => ({ Method: "GET", Path: model + tail, Operation: "list" }),
+    ),
+    ...["/infer", "/infer_stream", "/generate", "/generate_stream"].map(
+      (tail): WrittenRouteRow => ({ Method: "POST", Path: model + tail, Operation: "consume" }),
+    ),
+  ];
+}
+
+function sharedMemoryRoutes(memory: string): WrittenRouteRow[] {
+  return [
+    { Method: "GET", Path: `${memory}/status`, Operation: "configure" },
+    { Method: "GET", Path: `${memory}/region/{region}/status`, Operation: "configure" },
+    { Method: "POST", Path: `${memory}/region/{region}/register`, Operation: "configure" },
+    { Method: "POST", Path: `${memory}/region/{region}/unregister`, Operation: "configure" },
+    { Method: "POST", Path: `${memory}/unregister`, Operation: "configure" },
+  ];
+}
+
+/** The REST routes of the Open Inference Protocol (V2), as Seldon MLServer, Triton and KServe serve them. */
+export const openInference: ProfileDefinition = {
+  table: {
+    Name: "open-inference",
+    // A model is a folder, and whether the file system ignores case depends on the site.
+    Names: "Uncertain",
+    Routes: [
+      { Method: "GET", Path: "/v2/health/live", Operation: "public" },
+      { Method: "GET", Path: "/v2/health/ready", Operation: "public" },
+      { Method: "GET", Path: "/v2", Operation: "use" },
+      { Method: "GET", Path: "/v2/docs", Operation: "use" },
+      { Method: "GET", Path: "/v2/docs/dataplane.json", Operation: "use" },
+
+      { Method: "GET", Path: "/v2/models", Operation: "list", List: { Items: "models" } },
+      { Method: "GET", Path: "/v2/models/stats", Operation: "list", List: { Items: "model_stats", Name: "name" } },
+      ...modelRoutes("/v2/models/{name}"),
+      ...modelRoutes("/v2/models/{name}/versions/{number}"),
+
+      { Method: "POST", Path: "/v2/repository/index", Operation: "list", List: { Name: "name" } },
+      { Method: "POST", Path: "/v2/repository/models/{name}/load", Operation: "publish" },
+      { Method: "POST", Path: "/v2/repository/models/{name}/unload", Operation: "delete", needs: unloadNeeds },
+
+      { Method: ["GET", "POST"], Path: "/v2/logging", Operation: "configure" },
+      { Method: ["GET", "POST"], Path: "/v2/trace/setting", Operation: "configure" },
+      { Method: ["GET", "POST"], Path: "/v2/models/{name}/trace/setting", Operation: "configure" },
+      ...sharedMemoryRoutes("/v2/systemsharedmemory"),
+      ...sharedMemoryRoutes("/v2/cudasharedmemory"),
+    ],
+  },
+  inspect: inspectModel,
+};

@@ -1,0 +1,56 @@
+import { z } from "zod";
+import { operations } from "../policy/need.ts";
+
+const field = z.string().regex(/^(path|query|body)\.[\w-]+$/, "write path.NAME, query.NAME or body.NAME");
+
+const method = z.string().regex(/^([A-Za-z]+|\*)$/, "write an HTTP method such as GET, or * for any");
+
+/** Each segment is plain text, `{word}` with an optional `:suffix`, or at the end `{word*}` for all the rest. */
+const pathPattern = z
+  .string()
+  .regex(
+    /^(\/|(\/([^/{}?#%\s]+|\{\w+\}(:\w+)?))*(\/\{\w+\*\})?)$/,
+    "write a path such as /models/{name}/{version}, with each {word} as a whole segment and no slash at the end",
+  )
+  .min(1);
+
+const listSchema = z.strictObject({
+  /** The dotted path of the array in the reply; empty when the reply is the array. */
+  Items: z.string().default(""),
+  /** The dotted path of an item's name; empty when the item is its name. */
+  Name: z.string().default(""),
+  Version: z.string().optional(),
+});
+
+const routeSchema = z.strictObject({
+  Method: z.union([method, z.array(method).min(1)]),
+  Path: pathPattern,
+  Operation: z.enum(operations),
+  Kind: z.string().min(1).optional(),
+  Action: z.string().min(1).optional(),
+  Name: field.optional(),
+  Version: field.optional(),
+  RenameTo: field.optional(),
+  List: listSchema.optional(),
+});
+
+/** The schema of a profile file. The built-in tables obey it too. */
+export const routeTableSchema = z.strictObject({
+  Name: z.string().min(1),
+  Kind: z.string().min(1).default("models"),
+  Names: z.enum(["Exact", "IgnoreCase", "Uncertain"]).default("Uncertain"),
+  Paths: z
+    .strictObject({
+      IgnoreCase: z.boolean().default(false),
+      IgnoreTrailingSlash: z.boolean().default(false),
+      EncodedSlashInNames: z.boolean().default(false),
+    })
+    .prefault({}),
+  Exists: z.strictObject({ Name: pathPattern.optional(), Version: pathPattern.optional() }).optional(),
+  Routes: z.array(routeSchema).min(1),
+});
+
+export type RouteTable = z.output<typeof routeTableSchema>;
+export type RouteRow = z.output<typeof routeSchema>;
+export type WrittenRouteRow = z.input<typeof routeSchema>;
+export type ListShape = z.output<typeof listSchema>;
