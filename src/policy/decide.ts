@@ -48,3 +48,10 @@ function grantsInScope(grants: Grants, need: Need, standing: Standing | undefine
   }
   return grants.at(resourceScope(standing.workspace, need.resource));
 }
+
+const anyResource = { kind: "", name: "" };
+
+/** Whether the need is met for any resource at all: wherever it lies, and whoever owns it. */
+export function reachesEverything(grants: Grants, need: Need): boolean {
+  return decide(grants, { ...need, resource: anyResource }).allowed;
+}

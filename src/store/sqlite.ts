@@ -21,6 +21,7 @@ export function openSqlite(path: string): Database {
 
   return {
     queries,
+    isShared: false,
     // SQLite has one writer at a time, which covers every lock.
     transaction: (_locks, work) =>
       queries.connection().execute(async (connection) => {

@@ -16,6 +16,8 @@ export type Announce = (topic: string, key: string) => void;
 
 /** Rolegate's own data. A database that fails gives a `store_unavailable` fault. */
 export interface Store {
+  /** Whether other replicas may be serving the same backend from it. */
+  readonly isShared: boolean;
   read<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result>;
   /** Runs `work` atomically under `locks`. By the time it resolves, this process's mirrors show what it announced. */
   write<Result>(
@@ -59,6 +61,7 @@ function storeOn(database: Database): Store {
   }
 
   return {
+    isShared: database.isShared,
     read: (work) => guarded(() => work(database.queries)),
     write: (locks, work) =>
       guarded(async () => {

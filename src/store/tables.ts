@@ -12,14 +12,12 @@ export interface ResourceRow {
   workspace: string | null;
 }
 
-/** A change that has been allowed, and whose outcome is not yet on record. */
+/** A change that has been allowed, and whose outcome is not yet on record. A rename has a row in each family. */
 export interface ClaimRow {
   id: string;
   backend: string;
   family: string;
-  /** The process that is forwarding the request. */
-  holder: string;
-  /** Until when the holder is taken to be at work, in milliseconds since 1970. */
+  /** Until when the process that forwards the request is taken to be at work, in milliseconds since 1970. */
   held_until: number;
   /** The change itself, as JSON. */
   change: string;

@@ -12,12 +12,12 @@ export const ownershipAndLocalUsers: readonly string[] = [
     primary key (backend, family, name, version)
   )`,
   `create table claims (
-    id text primary key,
+    id text not null,
     backend text not null,
     family text not null,
-    holder text not null,
     held_until bigint not null,
-    change text not null
+    change text not null,
+    primary key (id, family)
   )`,
   "create index claims_by_family on claims (backend, family)",
   `create table local_users (

@@ -1,0 +1,84 @@
+import type { Resource } from "../policy/need.ts";
+import type { Queries } from "../store/database.ts";
+import { addRecord, removeRecord } from "../store/resources.ts";
+import type { Change } from "./change.ts";
+import type { Entry, Family } from "./family.ts";
+import { familyKey, isPartOf, isSameItem, type NameRule } from "./names.ts";
+
+/** A transaction on a backend's records, with the families that it has locked. */
+export interface Ledger {
+  readonly transaction: Queries;
+  readonly backendName: string;
+  readonly names: NameRule;
+  family(key: string): Family;
+}
+
+/** The confirmed entries of a resource's family. */
+export function recordsOf(family: Family): Entry[] {
+  return family.entries.filter((entry) => entry.claim === undefined);
+}
+
+function add(ledger: Ledger, kind: string, entry: Entry): Promise<void> {
+  return addRecord(ledger.transaction, {
+    backend: ledger.backendName,
+    family: familyKey({ kind, name: entry.name }),
+    kind,
+    name: entry.name,
+    version: entry.version ?? "",
+    owner: entry.owner,
+    owner_name: entry.ownerName,
+    workspace: entry.workspace,
+  });
+}
+
+/** Removes entries of one kind from the records. */
+export async function forget(ledger: Ledger, kind: string, entries: readonly Entry[]): Promise<void> {
+  for (const { name, version = "" } of entries) {
+    await removeRecord(ledger.transaction, ledger.backendName, { family: familyKey({ kind, name }), name, version });
+  }
+}
+
+function recordedParts(ledger: Ledger, resource: Resource): Entry[] {
+  const records = recordsOf(ledger.family(familyKey(resource)));
+  return records.filter((entry) => isPartOf(entry, resource, ledger.names.surelySame));
+}
+
+/** Puts on record what a change did. `version` is the one that the backend chose, if it chose one. */
+export async function applyChange(ledger: Ledger, change: Change, version?: string): Promise<void> {
+  if (change.effect === "create") {
+    await create(ledger, change, version ?? change.resource.version);
+  } else if (change.effect === "remove") {
+    await forget(ledger, change.resource.kind, recordedParts(ledger, change.resource));
+  } else if (change.renameTo !== undefined) {
+    await rename(ledger, change, change.renameTo);
+  }
+}
+
+async function create(ledger: Ledger, change: Change, version: string | undefined): Promise<void> {
+  const { kind, name } = change.resource;
+  const records = recordsOf(ledger.family(familyKey(change.resource)));
+  const caller = { owner: change.callerId, ownerName: change.callerName };
+  // A name that was there before gets a record too: it belongs to nobody, and keeps the name's workspace.
+  const nameOwner = change.isNewName ? caller : { owner: null, ownerName: null };
+  const entries: Entry[] = [{ name, ...nameOwner, workspace: change.workspace }];
+  if (version !== undefined) {
+    entries.push({ name, version, ...caller, workspace: null });
+  }
+  for (const entry of entries) {
+    const same = entry.owner === null ? ledger.names.mayBeSame : ledger.names.surelySame;
+    if (!records.some((record) => isSameItem(record, entry, same))) {
+      await add(ledger, kind, entry);
+    }
+  }
+}
+
+async function rename(ledger: Ledger, change: Change, newName: string): Promise<void> {
+  const { kind, name } = change.resource;
+  const moved = recordedParts(ledger, change.resource);
+  const nameEntry = moved.find((entry) => entry.version === undefined) ?? { name, owner: null, ownerName: null };
+  await forget(ledger, kind, [...moved, ...recordedParts(ledger, { kind, name: newName })]);
+  await add(ledger, kind, { ...nameEntry, name: newName, workspace: change.workspace });
+  for (const entry of moved.filter(({ version }) => version !== undefined)) {
+    await add(ledger, kind, { ...entry, name: newName });
+  }
+}

@@ -1,0 +1,73 @@
+import type { Assignments } from "../policy/assignments.ts";
+import { type Caller, foldName } from "../policy/caller.ts";
+import { decide } from "../policy/decide.ts";
+import { defaultWorkspace, type Need, type Resource } from "../policy/need.ts";
+import type { Finding } from "../policy/wording.ts";
+import type { Held, RequestNeed } from "../profiles/contract.ts";
+import type { Entry, Family } from "./family.ts";
+import { familyKey, type NameRule } from "./names.ts";
+import { type Facts, factsAbout } from "./standing.ts";
+
+/** A finding, with the facts of its resource. */
+export interface Judgement extends Finding<RequestNeed> {
+  readonly facts?: Facts;
+}
+
+/** Where a judge finds what is known of each family of names. */
+export interface Knowledge {
+  family(key: string): Family;
+  /** What the backend was found to hold. */
+  readonly held?: ReadonlyMap<string, readonly Held[]>;
+}
+
+/** Whose word the backend's record of a publisher is good for. */
+export interface Vouching {
+  /** The source of identities that the backend shares with Rolegate. */
+  readonly source: string;
+  /** The account through which everyone reaches the backend, and which therefore vouches for nobody. */
+  readonly sharedAccount?: string;
+}
+
+/** Brings a need's facts to `decide()`. It reads nothing and changes nothing itself. */
+export type Judge = (caller: Caller, need: RequestNeed, knowledge: Knowledge) => Judgement;
+
+const nothingHeld: readonly Entry[] = [];
+
+/** Makes the judge for one backend. */
+export function createJudge(assignments: Assignments, names: NameRule, vouching: Vouching): Judge {
+  function vouchedOwner(caller: Caller, publisher: string | undefined): string | null {
+    if (!publisher || foldName(publisher) === foldName(vouching.sharedAccount ?? "")) {
+      return null;
+    }
+    const isCaller = caller.source === vouching.source && foldName(publisher) === foldName(caller.publisherName);
+    return isCaller ? caller.id : `backend/${publisher}`;
+  }
+
+  function facts(caller: Caller, resource: Resource, knowledge: Knowledge): Facts {
+    const key = familyKey(resource);
+    const family = knowledge.family(key);
+    const held = knowledge.held?.get(key)?.map(
+      ({ name, version, publisher }): Entry => ({
+        name,
+        version,
+        owner: vouchedOwner(caller, publisher),
+        ownerName: publisher ?? null,
+        workspace: null,
+      }),
+    );
+    const now = family.claims.length === 0 ? 0 : Date.now();
+    return factsAbout(resource, family, { names, callerId: caller.id, held: held ?? nothingHeld, now });
+  }
+
+  return (caller, asked, knowledge) => {
+    const grants = assignments.grantsOf(caller);
+    if (asked.resource === undefined) {
+      return { need: asked, verdict: decide(grants, asked) };
+    }
+    const known = facts(caller, asked.resource, knowledge);
+    const overwrites = asked.operation === "publish" && known.exists && !asked.assignsVersion;
+    const need: Need = overwrites ? { ...asked, operation: "update" } : asked;
+    const standing = { workspace: known.workspaceOnRecord ?? defaultWorkspace, owner: known.owner };
+    return { need, standing, facts: known, verdict: decide(grants, need, standing) };
+  };
+}

@@ -1,0 +1,92 @@
+import type { Queries } from "../store/database.ts";
+import { readOwnership } from "../store/resources.ts";
+import type { Store } from "../store/store.ts";
+import type { Claim } from "./change.ts";
+import { emptyFamily, type Family, familyFromRows } from "./family.ts";
+
+/** One backend's ownership records: in memory for deciding, and in the store for changing. */
+export interface Records {
+  readonly backendName: string;
+  /** From memory. */
+  family(key: string): Family;
+  /** From memory: every claim whose outcome is not yet on record. */
+  openClaims(): Claim[];
+  /** Runs `work` while no one else changes these families, giving it their state in the store. */
+  change<Result>(
+    keys: readonly string[],
+    work: (transaction: Queries, family: (key: string) => Family) => Promise<Result>,
+  ): Promise<Result>;
+}
+
+/** Loads a backend's records, and keeps them current. */
+export async function openRecords(store: Store, backendName: string): Promise<Records> {
+  const topic = `resources:${backendName}`;
+  let families = new Map<string, Family>();
+  let claimed = new Set<string>();
+
+  async function readFamily(queries: Queries, key: string): Promise<Family> {
+    const { records, claims } = await readOwnership(queries, backendName, key);
+    return familyFromRows(key, records, claims);
+  }
+
+  function remember(key: string, family: Family): void {
+    if (family.entries.length + family.claims.length === 0) {
+      families.delete(key);
+    } else {
+      families.set(key, family);
+    }
+    if (family.claims.length === 0) {
+      claimed.delete(key);
+    } else {
+      claimed.add(key);
+    }
+  }
+
+  await store.mirror(topic, {
+    reload: async (queries, key) => remember(key, await readFamily(queries, key)),
+    async reloadAll(queries) {
+      const rows = await readOwnership(queries, backendName);
+      const records = byFamily(rows.records);
+      const claims = byFamily(rows.claims);
+      families = new Map();
+      claimed = new Set();
+      for (const key of new Set([...records.keys(), ...claims.keys()])) {
+        remember(key, familyFromRows(key, records.get(key) ?? [], claims.get(key) ?? []));
+      }
+    },
+  });
+
+  return {
+    backendName,
+    family: (key) => families.get(key) ?? emptyFamily,
+    openClaims() {
+      const claims = [...claimed].flatMap((key) => families.get(key)?.claims ?? []);
+      return [...new Map(claims.map((claim) => [claim.id, claim])).values()];
+    },
+    change: (keys, work) =>
+      store.write(
+        keys.map((key) => `${topic}:${key}`),
+        async (transaction, announce) => {
+          const fresh = new Map<string, Family>();
+          for (const key of keys) {
+            fresh.set(key, await readFamily(transaction, key));
+            announce(topic, key);
+          }
+          return work(transaction, (key) => fresh.get(key) ?? families.get(key) ?? emptyFamily);
+        },
+      ),
+  };
+}
+
+function byFamily<Row extends { family: string }>(rows: readonly Row[]): Map<string, Row[]> {
+  const groups = new Map<string, Row[]>();
+  for (const row of rows) {
+    const group = groups.get(row.family);
+    if (group === undefined) {
+      groups.set(row.family, [row]);
+    } else {
+      group.push(row);
+    }
+  }
+  return groups;
+}

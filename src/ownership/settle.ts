@@ -1,0 +1,118 @@
+import type { Resource } from "../policy/need.ts";
+import type { Backend, Held, Profile } from "../profiles/contract.ts";
+import { removeClaim } from "../store/resources.ts";
+import { type Change, type Claim, familiesOf } from "./change.ts";
+import { applyChange, forget, type Ledger, recordsOf } from "./effects.ts";
+import type { Entry } from "./family.ts";
+import { familyKey, isPartOf, isSameItem, nameRules } from "./names.ts";
+import type { Records } from "./records.ts";
+
+/** Ends claims: by their known outcome, or by asking the backend what became of them. */
+export interface Settlement {
+  /** Records a change that the backend made, and ends its claim. */
+  confirm(claim: Claim, version: string | undefined, backend: Backend): Promise<void>;
+  /** Ends a claim and changes nothing. */
+  release(claim: Claim): Promise<void>;
+  /** Asks the backend. A change that has not happened is released only once it cannot still be under way. */
+  settle(claim: Claim, backend: Backend): Promise<"confirmed" | "released" | "open">;
+}
+
+/** Makes the settlement for one backend. `graceInMs` is how long the backend may go on after we stopped waiting. */
+export function createSettlement(records: Records, profile: Profile, graceInMs: number): Settlement {
+  const names = nameRules[profile.table.Names];
+
+  function inLedger<Result>(change: Change, work: (ledger: Ledger) => Promise<Result>): Promise<Result> {
+    return records.change(familiesOf(change), (transaction, family) =>
+      work({ transaction, family, names, backendName: records.backendName }),
+    );
+  }
+
+  async function confirm(claim: Claim, version: string | undefined, backend: Backend): Promise<void> {
+    const { change } = claim;
+    const key = familyKey(change.resource);
+    const recordsBefore = recordsOf(records.family(key)).length;
+    const vanished = change.effect === "remove" ? await vanishedWith(change, backend) : [];
+    await inLedger(change, async (ledger) => {
+      const wasOpen = await removeClaim(ledger.transaction, claim.id);
+      // Someone else has settled it, and the resource may have changed hands since.
+      if (!wasOpen) {
+        return;
+      }
+      await applyChange(ledger, change, version);
+      // What the backend said is out of date if anyone has published here since.
+      if (ledger.family(key).entries.length <= recordsBefore) {
+        await forget(ledger, change.resource.kind, vanished);
+      }
+    });
+  }
+
+  /** The records that a delete may have ended besides its own: another spelling, or the name with its last version. */
+  async function vanishedWith({ resource }: Change, backend: Backend): Promise<Entry[]> {
+    const left = recordsOf(records.family(familyKey(resource))).filter(
+      (entry) => names.mayBeSame(entry.name, resource.name) && !isPartOf(entry, resource, names.surelySame),
+    );
+    const respelt = left.filter((entry) => isPartOf(entry, resource, names.mayBeSame));
+    const hasOtherVersions = left.some((entry) => entry.version !== undefined && !respelt.includes(entry));
+    const vanished: Entry[] = [];
+    for (const entry of hasOtherVersions ? respelt : left) {
+      // In doubt a record stays, which gives nobody a right that they did not have.
+      const isHeld = await holds({ kind: resource.kind, ...entry }, backend).catch(() => true);
+      if (!(isHeld ?? respelt.length > 0)) {
+        vanished.push(entry);
+      }
+    }
+    return vanished;
+  }
+
+  /** Undefined when the profile has no way to ask. */
+  async function holds(resource: Resource, backend: Backend): Promise<boolean | undefined> {
+    const held = await profile.inspect?.(resource, backend);
+    return held?.some((item) => isPartOf(item, resource, names.mayBeSame));
+  }
+
+  function versionsAdded(change: Change, held: readonly Held[]): string[] {
+    const recorded = recordsOf(records.family(familyKey(change.resource)));
+    return held
+      .filter((item) => names.mayBeSame(item.name, change.resource.name))
+      .filter((item) => !recorded.some((entry) => isSameItem(entry, item, names.mayBeSame)))
+      .flatMap(({ version }) => (version === undefined || change.versionsBefore?.includes(version) ? [] : [version]));
+  }
+
+  /** Whether the backend shows the change, and the version that it chose. */
+  async function observe(change: Change, backend: Backend): Promise<{ happened?: boolean; version?: string }> {
+    if (change.versionsBefore !== undefined) {
+      const added = versionsAdded(change, (await profile.inspect?.(change.resource, backend)) ?? []);
+      // Of two new versions either could be the caller's, so neither is.
+      return { happened: added.length > 0, version: added.length === 1 ? added[0] : undefined };
+    }
+    const isHeld = await holds(change.resource, backend);
+    if (change.effect === "create" || isHeld === undefined) {
+      return { happened: isHeld };
+    }
+    const target = change.renameTo === undefined ? undefined : { kind: change.resource.kind, name: change.renameTo };
+    return { happened: !isHeld && (target === undefined || (await holds(target, backend))) };
+  }
+
+  async function release(claim: Claim): Promise<void> {
+    await inLedger(claim.change, (ledger) => removeClaim(ledger.transaction, claim.id));
+  }
+
+  return {
+    confirm,
+    release,
+    async settle(claim, backend) {
+      const { change, heldUntil } = claim;
+      const { happened, version } = change.effect === "update" ? {} : await observe(change, backend);
+      // With no way to ask, a publish that went unanswered may have worked, so its name is not given to another.
+      if (happened ?? (change.effect === "create" && heldUntil > 0)) {
+        await confirm(claim, version, backend);
+        return "confirmed";
+      }
+      if (change.effect !== "update" && Date.now() < heldUntil + graceInMs) {
+        return "open";
+      }
+      await release(claim);
+      return "released";
+    },
+  };
+}
