@@ -13,7 +13,6 @@ import type { Records } from "./records.ts";
 
 /** The verdicts on a request's needs. */
 export interface Admission {
-  readonly allowed: boolean;
   readonly judgements: readonly Judgement[];
   /** Present for an allowed change: its claim is in the store, and this must be told how the request ended. */
   readonly record?: (outcome: Outcome) => Promise<void>;
@@ -59,7 +58,7 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
       return undefined;
     }
     const record = attempt.taken && claims.attend(attempt.taken, petition.backend);
-    return { allowed: allAllowed(attempt.judgements), judgements: attempt.judgements, record };
+    return { judgements: attempt.judgements, record };
   }
 
   async function admitChange(petition: Petition): Promise<Admission> {
@@ -71,7 +70,7 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
         petition.backend,
       );
       const { judgements, held } = await inquiry.inquire(petition);
-      const admission = allAllowed(judgements) ? await claim(petition, keys, held) : { allowed: false, judgements };
+      const admission = allAllowed(judgements) ? await claim(petition, keys, held) : { judgements };
       if (admission !== undefined) {
         return admission;
       }
@@ -89,9 +88,6 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
       return admitChange(withRenameTarget(asked));
     }
     const judgements = inquiry.judgeAll(asked, records);
-    if (allAllowed(judgements)) {
-      return { allowed: true, judgements };
-    }
-    return inquiry.inquire(asked).then((found) => ({ allowed: allAllowed(found.judgements), ...found }));
+    return allAllowed(judgements) ? { judgements } : inquiry.inquire(asked);
   };
 }

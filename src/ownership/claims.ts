@@ -52,7 +52,7 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
     if (outcome.result === "succeeded" && (outcome.version !== undefined || !awaitsVersion)) {
       return settlement.confirm(claim, outcome.version, backend);
     }
-    const lapsed = await hold(claim, outcome.result === "failed" ? 0 : Date.now());
+    const lapsed = await hold(claim, outcome.result === "abandoned" ? Date.now() : 0);
     // A backend that has just kept us waiting would do so again, and the caller is waiting too.
     if (outcome.result !== "abandoned") {
       await settleOnce(lapsed, backend);

@@ -26,6 +26,15 @@ export function allAllowed(judgements: readonly Judgement[]): boolean {
   return judgements.every(({ verdict }) => verdict.allowed);
 }
 
+/** The judgement that settles a request: its first denial, or else its first need. */
+export function decisive(judgements: readonly Judgement[]): Judgement {
+  const judgement = judgements.find(({ verdict }) => !verdict.allowed) ?? judgements[0];
+  if (judgement === undefined) {
+    throw new Error("A profile gave a request no needs");
+  }
+  return judgement;
+}
+
 /** A rename also publishes its new name. */
 export function withRenameTarget(petition: Petition): Petition {
   const targets = petition.needs.flatMap(({ action, resource, renameTo }): RequestNeed[] =>

@@ -13,6 +13,7 @@ const statusByReason = {
   body_too_large: 413,
   too_many_failed_logins: 429,
   headers_too_large: 431,
+  client_left: 499,
   internal_error: 500,
   backend_unreachable: 502,
   backend_bad_reply: 502,

@@ -1,4 +1,4 @@
-import { type Operation, workspaceAction } from "../policy/need.ts";
+import { type Operation, operations, workspaceAction } from "../policy/need.ts";
 import type { Profile, ProfileDefinition, ProfileRequest, RequestNeed, Route, RouteHooks } from "./contract.ts";
 import { compileExistence } from "./existence.ts";
 import { checkedName, requiredField } from "./fields.ts";
@@ -61,6 +61,9 @@ export function compileProfile(definition: ProfileDefinition): Profile {
     table,
     versioned: table.Routes.some((row) => fieldOf(row, "Version") !== undefined),
     vouches: definition.vouches ?? false,
+    usualNeeds: operations
+      .filter((operation) => operation !== "public")
+      .map((operation) => ({ operation, action: workspaceAction(usualAction(definition, operation, "POST")) })),
     errorBody: definition.errorBody ?? ((refusal) => ({ error: refusal.message })),
     inspect: definition.inspect ?? (table.Exists && compileExistence(table.Exists)),
     match(method, written) {
@@ -69,6 +72,12 @@ export function compileProfile(definition: ProfileDefinition): Profile {
       return { route: found?.entry.value ?? unknownRoute, parameters: found?.parameters ?? {}, query: target.query };
     },
   };
+}
+
+function usualAction(definition: ProfileDefinition, operation: Operation, method: string): string {
+  return operation === "configure"
+    ? (configureActions[method] ?? "computes/write")
+    : (definition.actions?.[operation] ?? inferenceActions[operation]);
 }
 
 function compileRoute(
@@ -80,11 +89,7 @@ function compileRoute(
 ): Route {
   const operation = row.Operation;
   const kind = row.Kind ?? table.Kind;
-  const usualAction =
-    operation === "configure"
-      ? (configureActions[method] ?? "computes/write")
-      : (definition.actions?.[operation] ?? inferenceActions[operation]);
-  const written = row.Action ?? usualAction;
+  const written = row.Action ?? usualAction(definition, operation, method);
   const action = /^[^/]+\.[^/]+\//.test(written) ? written : workspaceAction(written);
   const readNeed = compileNeed(row, kind, { operation, action });
   const refine = hooks.needs ?? ((need: RequestNeed): RequestNeed[] => [need]);

@@ -96,6 +96,8 @@ export interface Profile {
   /** Whether versions have owners of their own. */
   readonly versioned: boolean;
   readonly vouches: boolean;
+  /** A need for each operation that takes a role, with this backend's usual action. */
+  readonly usualNeeds: readonly Need[];
   /** Finds the route of a request target. Throws a `Fault` for one that the backend could read differently. */
   match(method: string, target: string): Match;
   errorBody(refusal: Refusal): unknown;

@@ -1,0 +1,15 @@
+import type { Authentication } from "../identity/contract.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Gate } from "./gate.ts";
+
+/** Finds the caller. One whose source's declared groups are not yet known gets a fault, never the implicit role. */
+export async function authenticate(exchange: Exchange, { identity, access }: Gate): Promise<Authentication> {
+  const authentication = await identity.authenticate(exchange.request.headers.authorization, exchange.clientAddress);
+  if ("caller" in authentication) {
+    exchange.caller = authentication.caller;
+    if (!access.isReady()) {
+      await access.readyFor(authentication.caller);
+    }
+  }
+  return authentication;
+}

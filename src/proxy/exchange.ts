@@ -1,0 +1,67 @@
+import { randomUUID } from "node:crypto";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { RequestReport } from "../telemetry/report.ts";
+import type { Peer } from "./peer.ts";
+
+/** What the listener knows about a request beyond its headers. */
+export interface Arrival {
+  /** The client holds its body back until it is told to continue. */
+  readonly awaitsContinue?: boolean;
+  /** Present for a WebSocket handshake: the bytes that came after it. */
+  readonly upgradeHead?: Buffer;
+}
+
+/** One request and its reply, with what each step of the pipeline has found out. */
+export interface Exchange extends Writable<RequestReport> {
+  readonly request: IncomingMessage;
+  readonly response: ServerResponse;
+  readonly peer: Peer;
+  readonly upgradeHead: Buffer | undefined;
+  awaitsContinue: boolean;
+  /** The request's body, once someone has asked for all of it. */
+  body: Promise<Buffer> | undefined;
+  /** How much of the memory for inspected bodies this exchange holds. */
+  heldBytes: number;
+  /** Called when the client leaves, to stop whatever the exchange is waiting for. */
+  cancel: (() => void) | undefined;
+}
+
+type Writable<Type> = { -readonly [Key in keyof Type]: Type[Key] };
+
+const wellFormedId = /^[\w.:=-]{1,128}$/;
+
+/** Starts an exchange. Until a step says otherwise, it is an unknown operation that could not be decided. */
+export function openExchange(request: IncomingMessage, response: ServerResponse, peer: Peer, arrival: Arrival): Exchange {
+  const givenId = request.headers["x-request-id"];
+  return {
+    request,
+    response,
+    peer,
+    id: typeof givenId === "string" && wellFormedId.test(givenId) ? givenId : randomUUID(),
+    clientAddress: peer.clientAddress,
+    method: request.method ?? "",
+    target: request.url ?? "",
+    upgradeHead: arrival.upgradeHead,
+    awaitsContinue: arrival.awaitsContinue ?? false,
+    body: undefined,
+    heldBytes: 0,
+    cancel: undefined,
+    operation: "unknown",
+    decision: "error",
+    status: 0,
+    caller: undefined,
+    finding: undefined,
+    refusal: undefined,
+    startedAt: performance.now(),
+    decidedAt: undefined,
+    forwardedAt: undefined,
+    backendDoneAt: undefined,
+    endedAt: 0,
+  };
+}
+
+/** Marks the request as allowed. The time up to here is what Rolegate adds. */
+export function markAllowed(exchange: Exchange): void {
+  exchange.decision = "allow";
+  exchange.decidedAt = performance.now();
+}

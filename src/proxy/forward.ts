@@ -1,0 +1,121 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { Dispatcher } from "undici";
+import { unreadableReply } from "../profiles/replies.ts";
+import type { BackendPool } from "./backend-pool.ts";
+import type { Exchange } from "./exchange.ts";
+import { type CredentialHeader, headersForBackend, headersForClient } from "./headers.ts";
+import { type BodyBudget, bodyForBackend, clientLeft } from "./request-body.ts";
+
+/** The way to the backend. */
+export interface Upstream {
+  readonly pool: BackendPool;
+  readonly credential: CredentialHeader | undefined;
+  readonly budget: BodyBudget;
+  readonly primarySource: string;
+}
+
+/**
+ * How much of a reply Rolegate keeps from the client until `deliver`: none of it, all of it, or all unless it is a
+ * stream of events, of which only the end is held back.
+ */
+export type Hold = "nothing" | "whole" | "unless-stream";
+
+/** The backend's reply, which has arrived whole but has not yet been ended towards the client. */
+export interface Reply {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  /** Whether it has gone to the client as it came. If it was to be held, `body` is then its last part. */
+  readonly isRelayed: boolean;
+  readonly body: Buffer;
+}
+
+const streamTypes = /^(text\/event-stream|application\/(x-)?(ndjson|jsonl))/i;
+const keptTailBytes = 64 * 1024;
+const noBytes = Buffer.alloc(0);
+
+/** Sends a request on with its original bytes, and streams both ways with back-pressure. */
+export async function forward(exchange: Exchange, upstream: Upstream, hold: Hold): Promise<Reply> {
+  const { method, target, response } = exchange;
+  const { pool, budget, credential, primarySource } = upstream;
+  const given = await bodyForBackend(exchange, budget);
+  const body = Buffer.isBuffer(given) && given.length === 0 ? null : given;
+  const headers = headersForBackend(exchange, { credential, primarySource, readsReply: hold !== "nothing" });
+  const isRepeatable = (method === "GET" || method === "HEAD") && hold !== "unless-stream";
+
+  let controller: Dispatcher.DispatchController | undefined;
+  let status = 0;
+  let replyHeaders: IncomingHttpHeaders = {};
+  let isRelayed = false;
+  const kept: Buffer[] = [];
+  let keptBytes = 0;
+
+  function keep(chunk: Buffer): void {
+    kept.push(chunk);
+    keptBytes += chunk.length;
+    if (isRelayed) {
+      while (keptBytes - (kept[0]?.length ?? 0) > keptTailBytes) {
+        keptBytes -= kept.shift()?.length ?? 0;
+      }
+      return;
+    }
+    const fault =
+      keptBytes > budget.largestBody
+        ? unreadableReply("this request, which is longer than Proxy.MaxInspectedBodyInMegabytes")
+        : budget.take(exchange, chunk.length);
+    if (fault !== undefined) {
+      throw fault;
+    }
+  }
+
+  exchange.cancel = () => controller?.abort(clientLeft());
+  exchange.forwardedAt = performance.now();
+  await pool.send(
+    { method, target, headers, body, isRepeatable },
+    {
+      onSending(given) {
+        controller = given;
+        if (response.destroyed) {
+          controller.abort(clientLeft());
+        }
+      },
+      onHead(givenStatus, givenHeaders) {
+        status = givenStatus;
+        replyHeaders = givenHeaders;
+        isRelayed = hold === "nothing" || (hold === "unless-stream" && isStream(givenHeaders));
+        if (isRelayed) {
+          response.writeHead(status, headersForClient(givenHeaders, exchange.id, pool.url));
+          // A stream may be silent for long before its first event.
+          if (givenHeaders["content-length"] === undefined) {
+            response.flushHeaders();
+          }
+        }
+      },
+      onData(chunk) {
+        if (hold !== "nothing") {
+          keep(chunk);
+        }
+        if (isRelayed && !response.write(chunk)) {
+          controller?.pause();
+          response.once("drain", () => controller?.resume());
+        }
+      },
+    },
+  );
+  exchange.cancel = undefined;
+  exchange.backendDoneAt = performance.now();
+  return { status, headers: replyHeaders, isRelayed, body: kept.length === 0 ? noBytes : Buffer.concat(kept) };
+}
+
+function isStream(headers: IncomingHttpHeaders): boolean {
+  return headers["content-length"] === undefined && streamTypes.test(String(headers["content-type"]));
+}
+
+/** Ends the reply towards the client, sending first whatever was held. */
+export function deliver({ response, id }: Exchange, reply: Reply, upstream: Upstream): void {
+  if (reply.isRelayed) {
+    response.end();
+    return;
+  }
+  response.writeHead(reply.status, headersForClient(reply.headers, id, upstream.pool.url));
+  response.end(reply.body);
+}

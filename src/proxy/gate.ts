@@ -1,0 +1,16 @@
+import type { Access } from "../access/access.ts";
+import type { Identity } from "../identity/contract.ts";
+import type { Ownership } from "../ownership/ownership.ts";
+import type { Backend, Profile } from "../profiles/contract.ts";
+import type { Upstream } from "./forward.ts";
+
+/** The parts that a request passes through. */
+export interface Gate {
+  readonly profile: Profile;
+  readonly identity: Identity;
+  readonly access: Access;
+  readonly ownership: Ownership;
+  readonly upstream: Upstream;
+  /** For Rolegate's own questions. */
+  readonly backend: Backend;
+}

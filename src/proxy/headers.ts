@@ -1,0 +1,136 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { TLSSocket } from "node:tls";
+import type { Caller } from "../policy/caller.ts";
+import type { Exchange } from "./exchange.ts";
+
+const hopByHop = [
+  "connection",
+  "keep-alive",
+  "proxy-authenticate",
+  "proxy-authorization",
+  "proxy-connection",
+  "te",
+  "trailer",
+  "transfer-encoding",
+  "upgrade",
+];
+
+const droppedFromReplies: ReadonlySet<string> = new Set([...hopByHop, "x-request-id", "x-rolegate-reason"]);
+
+const droppedFromRequests: ReadonlySet<string> = new Set([
+  ...hopByHop,
+  // Rolegate sets or answers these itself.
+  ...["authorization", "expect", "host", "http2-settings", "x-request-id"],
+  // A backend may take these for the caller's identity or address.
+  ...["forwarded", "remote-user", "x-real-ip", "x-remote-user", "x-remote-group"],
+  // A backend may take these for another method or path than the one that was authorized.
+  ...["x-http-method", "x-http-method-override", "x-method-override", "script-name", "x-script-name"],
+  ...["x-original-method", "x-original-uri", "x-original-url", "x-rewrite-url"],
+]);
+
+const droppedFamilies = /^x-(?:forwarded|rolegate|auth-request)-/;
+
+/** With these a backend could answer in a form that Rolegate cannot read: compressed, partial or empty. */
+const droppedForReading: ReadonlySet<string> = new Set([
+  "accept-encoding",
+  "if-modified-since",
+  "if-none-match",
+  "if-range",
+  "range",
+]);
+
+/** A header that stands in for the caller's credential. Its name is in lower case. */
+export interface CredentialHeader {
+  readonly name: string;
+  readonly value: string;
+}
+
+/** What, beside the request itself, goes into the headers that the backend gets. */
+export interface HeaderOptions {
+  readonly primarySource: string;
+  readonly credential: CredentialHeader | undefined;
+  readonly readsReply: boolean;
+}
+
+function namedByConnection(headers: IncomingHttpHeaders): string[] | undefined {
+  const connection = headers.connection;
+  if (connection === undefined || connection === "keep-alive" || connection === "close") {
+    return undefined;
+  }
+  // The headers that say how to read a body stay, since the verdict may rest on that reading.
+  return String(connection)
+    .toLowerCase()
+    .split(/\s*,\s*/)
+    .filter((name) => !name.startsWith("content-"));
+}
+
+/** A caller's text as a header value: printable ASCII stays, and anything else is percent-encoded UTF-8. */
+function asHeaderValue(text: string): string {
+  return text.replace(/[^ -$&-~]+|^ | $/g, (run) => Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"));
+}
+
+/** The caller as the backend sees them. Outside the primary source the name carries its source, as in the settings. */
+export function qualifiedName(caller: Caller, primarySource: string): string {
+  const isBare = caller.source === primarySource && !caller.name.includes(":");
+  return isBare ? caller.name : `${caller.source}:${caller.name}`;
+}
+
+/** The headers for the backend, as a flat list of names and values. */
+export function headersForBackend(exchange: Exchange, options: HeaderOptions): string[] {
+  const { request, peer, caller, finding } = exchange;
+  const given = request.headers;
+  const alsoHopByHop = namedByConnection(given);
+  const headers: string[] = [];
+  for (const name in given) {
+    // CGI-style servers read `x_forwarded_user` as `x-forwarded-user`.
+    const plain = name.includes("_") ? name.replaceAll("_", "-") : name;
+    const isDropped =
+      droppedFromRequests.has(plain) ||
+      droppedFamilies.test(plain) ||
+      plain === options.credential?.name ||
+      alsoHopByHop?.includes(name) ||
+      (plain !== name && plain.startsWith("content-")) ||
+      (options.readsReply && droppedForReading.has(plain));
+    if (!isDropped) {
+      headers.push(name, String(given[name]));
+    }
+  }
+
+  const before = peer.isTrustedProxy ? given : {};
+  const chain = before["x-forwarded-for"];
+  const protocol = (request.socket as TLSSocket).encrypted ? "https" : "http";
+  headers.push("x-forwarded-for", chain === undefined ? peer.address : `${chain}, ${peer.address}`);
+  headers.push("x-forwarded-proto", String(before["x-forwarded-proto"] ?? protocol));
+  headers.push("x-forwarded-host", String(before["x-forwarded-host"] ?? given.host ?? ""));
+  headers.push("x-request-id", exchange.id);
+  if (caller !== undefined) {
+    headers.push("x-forwarded-user", asHeaderValue(qualifiedName(caller, options.primarySource)));
+  }
+  if (finding?.verdict.allowed) {
+    headers.push("x-forwarded-role", asHeaderValue(finding.verdict.grant.role.name));
+  }
+  if (options.credential !== undefined) {
+    headers.push(options.credential.name, options.credential.value);
+  }
+  return headers;
+}
+
+/** The backend's headers for the client, as a flat list. A redirect to `backendUrl` is made to point at Rolegate. */
+export function headersForClient(given: IncomingHttpHeaders, requestId: string, backendUrl: string): string[] {
+  const alsoHopByHop = namedByConnection(given);
+  const headers = ["x-request-id", requestId];
+  for (const name in given) {
+    const value = given[name];
+    if (value === undefined || droppedFromReplies.has(name) || alsoHopByHop?.includes(name)) {
+      continue;
+    }
+    if (typeof value !== "string") {
+      headers.push(...value.flatMap((one) => [name, one]));
+    } else if (name === "location" && value.startsWith(`${backendUrl}/`)) {
+      headers.push(name, value.slice(backendUrl.length).replace(/^[/\\]+/, "/"));
+    } else {
+      headers.push(name, value);
+    }
+  }
+  return headers;
+}

@@ -1,0 +1,122 @@
+import { createServer, IncomingMessage, type Server, ServerResponse } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import type { Socket } from "node:net";
+import type { ProxySettings } from "../config/settings.ts";
+import { Fault, refusal } from "../policy/refusal.ts";
+import type { Log } from "../telemetry/log.ts";
+import type { RequestReport } from "../telemetry/report.ts";
+import { refuse } from "./answers.ts";
+import { type Arrival, type Exchange, openExchange } from "./exchange.ts";
+import type { Gate } from "./gate.ts";
+import { createPeerReader } from "./peer.ts";
+import { runPipeline } from "./pipeline.ts";
+import { refuseUnreadable } from "./unreadable.ts";
+
+/** 64 KB of headers, and room for the request line, which Node.js counts with them. */
+export const largestHead: number = 66 * 1024;
+
+/** Where requests are reported. */
+export interface Observer {
+  requestStarted(): void;
+  requestEnded(report: RequestReport): void;
+}
+
+/** The traffic port. */
+export interface Listener {
+  readonly server: Server;
+  /** Resolves when no request is under way. */
+  idle(): Promise<void>;
+}
+
+const wantsUpgrade = Symbol("wantsUpgrade");
+
+/** Java's client offers `Upgrade: h2c` on every request. Only a WebSocket handshake leaves the ordinary way. */
+class Request extends IncomingMessage {
+  declare [wantsUpgrade]: boolean;
+
+  get upgrade(): boolean {
+    return this[wantsUpgrade] && this.method === "GET" && this.headers.upgrade?.toLowerCase() === "websocket";
+  }
+
+  set upgrade(value: boolean) {
+    this[wantsUpgrade] = value;
+  }
+}
+
+/** Makes the traffic listener. Whatever happens to a request, it is answered, reported, and harms no other. */
+export function createListener(settings: ProxySettings, gate: Gate, observer: Observer, log: Log): Listener {
+  const readPeer = createPeerReader(settings.TrustedProxies);
+  const options = {
+    IncomingMessage: Request,
+    maxHeaderSize: largestHead,
+    // An upload may take any time, as long as it moves.
+    requestTimeout: 0,
+    headersTimeout: 60_000,
+    keepAliveTimeout: 620_000,
+  };
+  const server: Server = settings.Tls
+    ? createSecureServer({ ...options, cert: settings.Tls.Certificate, key: settings.Tls.Key })
+    : createServer(options);
+  server.maxHeadersCount = 0;
+
+  let underWay = 0;
+  const waiting: (() => void)[] = [];
+
+  function fail(exchange: Exchange, error: unknown): void {
+    const isExpected = error instanceof Fault;
+    if (!isExpected || error.refusal.status >= 500) {
+      const stack = !isExpected && error instanceof Error ? error.stack : undefined;
+      log[isExpected ? "warn" : "error"]({ requestId: exchange.id, err: error, stack }, "A request failed");
+    }
+    const unexpected = `Rolegate met a fault of its own. Give the operator the request id ${exchange.id}.`;
+    refuse(exchange, isExpected ? error.refusal : refusal("internal_error", unexpected), gate.profile);
+  }
+
+  async function serve(request: IncomingMessage, response: ServerResponse, arrival: Arrival): Promise<void> {
+    const exchange = openExchange(request, response, readPeer(request), arrival);
+    underWay++;
+    observer.requestStarted();
+    response.on("close", () => exchange.cancel?.());
+    try {
+      await runPipeline(exchange, gate);
+    } catch (error) {
+      fail(exchange, error);
+    }
+    gate.upstream.budget.release(exchange);
+    exchange.status ||= response.headersSent ? response.statusCode : 499;
+    exchange.endedAt = performance.now();
+    observer.requestEnded(exchange);
+    if (--underWay === 0) {
+      for (const resolve of waiting.splice(0)) {
+        resolve();
+      }
+    }
+  }
+
+  server.on("request", (request, response) => void serve(request, response, {}));
+  server.on("checkContinue", (request, response) => void serve(request, response, { awaitsContinue: true }));
+  server.on("upgrade", (request: IncomingMessage, socket: Socket, upgradeHead: Buffer) => {
+    socket.on("error", () => socket.destroy());
+    const response = new ServerResponse(request);
+    try {
+      response.assignSocket(socket);
+    } catch {
+      // The client sent its handshake while an earlier reply was still being written.
+      socket.destroy();
+      return;
+    }
+    response.shouldKeepAlive = false;
+    response.on("finish", () => socket.destroySoon());
+    socket.on("drain", () => response.emit("drain"));
+    void serve(request, response, { upgradeHead });
+  });
+  server.on("clientError", (error: NodeJS.ErrnoException, socket: Socket) => {
+    const report = refuseUnreadable(error, socket, gate.profile);
+    if (report !== undefined) {
+      observer.requestStarted();
+      observer.requestEnded(report);
+    }
+  });
+
+  return { server, idle: () => new Promise((resolve) => (underWay === 0 ? resolve() : waiting.push(resolve))) };
+}

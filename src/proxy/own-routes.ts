@@ -1,0 +1,36 @@
+import { permissionsOf } from "../policy/permissions.ts";
+import { refusal } from "../policy/refusal.ts";
+import { refuse, sendJson } from "./answers.ts";
+import { authenticate } from "./authenticate.ts";
+import { type Exchange, markAllowed } from "./exchange.ts";
+import type { Gate } from "./gate.ts";
+
+const reservedPrefix = /^\/_rolegate(?:[/?]|$)/i;
+
+/** Whether a request is for Rolegate itself, and so never reaches the backend. */
+export function isOwnRoute({ target }: Exchange): boolean {
+  return reservedPrefix.test(target);
+}
+
+/** Answers a request under `/_rolegate/`. */
+export async function answerOwnRoute(exchange: Exchange, gate: Gate): Promise<void> {
+  if (exchange.method !== "GET" || exchange.target.split("?")[0] !== "/_rolegate/whoami") {
+    return refuse(exchange, refusal("not_found", "Rolegate has no such route. Try GET /_rolegate/whoami."), gate.profile);
+  }
+  exchange.operation = "use";
+  const authentication = await authenticate(exchange, gate);
+  if ("refusal" in authentication) {
+    return refuse(exchange, authentication.refusal, gate.profile);
+  }
+  const { caller } = authentication;
+  const grants = gate.access.assignments.grantsOf(caller);
+  markAllowed(exchange);
+  sendJson(exchange, 200, {
+    name: caller.name,
+    source: caller.source,
+    id: caller.id,
+    role: grants.all[0]?.role.name ?? null,
+    groups: caller.groups,
+    permissions: permissionsOf(grants, gate.profile.usualNeeds),
+  });
+}

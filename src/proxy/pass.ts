@@ -1,0 +1,40 @@
+import type { Outcome } from "../ownership/claims.ts";
+import type { Listing, Viewer } from "../profiles/contract.ts";
+import { refuse } from "./answers.ts";
+import type { Exchange } from "./exchange.ts";
+import { filterReply } from "./filter.ts";
+import { deliver, forward, type Reply } from "./forward.ts";
+import type { Gate } from "./gate.ts";
+import { outcomeOfFailure, outcomeOfReply } from "./outcome.ts";
+import { tunnel } from "./upgrade.ts";
+
+/** Passes on a request whose reply is nothing to Rolegate. Only such a request can become a WebSocket. */
+export async function pass(exchange: Exchange, { upstream, profile }: Gate): Promise<void> {
+  if (exchange.upgradeHead !== undefined) {
+    return tunnel(exchange, exchange.upgradeHead, upstream, (fault) => refuse(exchange, fault.refusal, profile));
+  }
+  deliver(exchange, await forward(exchange, upstream, "nothing"), upstream);
+}
+
+/** Passes on a change. Its outcome is on record before the client hears of it. */
+export async function passChange(
+  exchange: Exchange,
+  { upstream }: Gate,
+  record: (outcome: Outcome) => Promise<void>,
+): Promise<void> {
+  let reply: Reply;
+  try {
+    reply = await forward(exchange, upstream, "unless-stream");
+  } catch (error) {
+    await record(outcomeOfFailure(exchange, error));
+    throw error;
+  }
+  await record(outcomeOfReply(reply));
+  deliver(exchange, reply, upstream);
+}
+
+/** Passes on a request for a listing, and lets the caller see only their part of it. */
+export async function passListing(exchange: Exchange, { upstream }: Gate, listing: Listing, viewer: Viewer): Promise<void> {
+  const reply = await forward(exchange, upstream, "whole");
+  deliver(exchange, filterReply(reply, listing, viewer), upstream);
+}

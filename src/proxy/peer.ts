@@ -1,0 +1,39 @@
+import type { IncomingMessage } from "node:http";
+import { BlockList, isIP } from "node:net";
+
+/** Who is at the other end of a request. */
+export interface Peer {
+  /** The address of the connection. */
+  readonly address: string;
+  /** Whether that is one of `Proxy.TrustedProxies`, whose `X-Forwarded-*` headers are believed. */
+  readonly isTrustedProxy: boolean;
+  /** The nearest address that is not a trusted proxy. */
+  readonly clientAddress: string;
+}
+
+function familyOf(address: string): "ipv4" | "ipv6" {
+  return isIP(address) === 6 ? "ipv6" : "ipv4";
+}
+
+/** Makes the reader of peers, from addresses and CIDR ranges. */
+export function createPeerReader(trustedProxies: readonly string[]): (request: IncomingMessage) => Peer {
+  const trusted = new BlockList();
+  for (const entry of trustedProxies) {
+    const [address = "", prefix] = entry.split("/");
+    const family = familyOf(address);
+    trusted.addSubnet(address, Number(prefix ?? (family === "ipv6" ? 128 : 32)), family);
+  }
+  const isTrusted = (address: string): boolean =>
+    trustedProxies.length > 0 && isIP(address) !== 0 && trusted.check(address, familyOf(address));
+
+  return (request) => {
+    const socketAddress = request.socket.remoteAddress ?? "";
+    const address = socketAddress.startsWith("::ffff:") ? socketAddress.slice("::ffff:".length) : socketAddress;
+    if (!isTrusted(address)) {
+      return { address, isTrustedProxy: false, clientAddress: address };
+    }
+    const chain = String(request.headers["x-forwarded-for"] ?? "").split(",");
+    const nearest = chain.map((hop) => hop.trim()).findLast((hop) => !isTrusted(hop));
+    return { address, isTrustedProxy: true, clientAddress: nearest && isIP(nearest) ? nearest : address };
+  };
+}

@@ -1,0 +1,58 @@
+import { decisive } from "../ownership/inquiry.ts";
+import { refusal } from "../policy/refusal.ts";
+import { explainFinding } from "../policy/wording.ts";
+import type { Match, ProfileRequest } from "../profiles/contract.ts";
+import { refuse } from "./answers.ts";
+import { authenticate } from "./authenticate.ts";
+import { type Exchange, markAllowed } from "./exchange.ts";
+import type { Gate } from "./gate.ts";
+import { answerOwnRoute, isOwnRoute } from "./own-routes.ts";
+import { pass, passChange, passListing } from "./pass.ts";
+import { checkFraming, readBody } from "./request-body.ts";
+
+/** The way of a request: classify, authenticate, decide, forward, record. A fault at any step ends it. */
+export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void> {
+  const { profile, ownership, backend } = gate;
+  if (isOwnRoute(exchange)) {
+    return answerOwnRoute(exchange, gate);
+  }
+
+  const match = profile.match(exchange.method, exchange.target);
+  const { route } = match;
+  exchange.operation = route.operation;
+  checkFraming(exchange);
+  if (route.operation === "public") {
+    markAllowed(exchange);
+    return pass(exchange, gate);
+  }
+
+  const authentication = await authenticate(exchange, gate);
+  if ("refusal" in authentication) {
+    return refuse(exchange, authentication.refusal, profile);
+  }
+  const { caller } = authentication;
+
+  // Reading the needs may take the body, so it waits until the caller is known.
+  const needs = await route.needs(profileRequest(exchange, match, gate), backend);
+  const { judgements, record } = await ownership.admit({ caller, needs, backend });
+  const finding = decisive(judgements);
+  exchange.finding = finding;
+  exchange.operation = finding.need.operation;
+  if (!finding.verdict.allowed) {
+    return refuse(exchange, refusal(finding.verdict.reason, explainFinding(finding)), profile);
+  }
+
+  markAllowed(exchange);
+  if (record !== undefined) {
+    return passChange(exchange, gate, record);
+  }
+  if (route.listing !== undefined && !ownership.reachesAll(caller, route.listing.itemNeed)) {
+    return passListing(exchange, gate, route.listing, ownership.viewer(caller));
+  }
+  return pass(exchange, gate);
+}
+
+function profileRequest(exchange: Exchange, { parameters, query }: Match, gate: Gate): ProfileRequest {
+  const { method, request } = exchange;
+  return { method, headers: request.headers, parameters, query, body: () => readBody(exchange, gate.upstream.budget) };
+}

@@ -1,0 +1,123 @@
+import type { IncomingMessage } from "node:http";
+import { PassThrough, type Readable } from "node:stream";
+import { Fault } from "../policy/refusal.ts";
+import type { Exchange } from "./exchange.ts";
+
+/** A body up to this size is sent as one buffer, which costs less than a stream and can be sent twice. */
+const smallBodyBytes = 64 * 1024;
+
+/** All bodies that are held for inspection together may take this many times the largest one. */
+const heldBodiesFactor = 4;
+
+/** The memory for bodies that Rolegate must see whole, requests and replies alike. */
+export interface BodyBudget {
+  readonly largestBody: number;
+  /** Counts more bytes as held by an exchange, or says why they cannot be. */
+  take(exchange: Exchange, bytes: number): Fault | undefined;
+  release(exchange: Exchange): void;
+}
+
+/** Makes the budget, from the size of the largest body in bytes. */
+export function createBodyBudget(largestBody: number): BodyBudget {
+  let held = 0;
+  return {
+    largestBody,
+    take(exchange, bytes) {
+      held += bytes;
+      exchange.heldBytes += bytes;
+      // Small bodies always pass, so that a few large ones cannot starve everyone else.
+      if (exchange.heldBytes > smallBodyBytes && held > largestBody * heldBodiesFactor) {
+        return new Fault("overloaded", "Rolegate is holding too many large bodies just now. Try again shortly.");
+      }
+      return undefined;
+    },
+    release(exchange) {
+      held -= exchange.heldBytes;
+      exchange.heldBytes = 0;
+    },
+  };
+}
+
+/** The length of a request's body: 0 with none, and undefined when it is chunked. */
+function lengthOf({ headers }: IncomingMessage): number | undefined {
+  return headers["transfer-encoding"] === undefined ? Number(headers["content-length"] ?? 0) : undefined;
+}
+
+/** Refuses a body that a backend could read where Rolegate sees none, or decode where Rolegate does not. */
+export function checkFraming({ request, method, upgradeHead }: Exchange): void {
+  const encoding = request.headers["transfer-encoding"];
+  if (encoding !== undefined && encoding.toLowerCase() !== "chunked") {
+    throw new Fault("ambiguous_request", "The only Transfer-Encoding that Rolegate reads is chunked. Send that alone.");
+  }
+  if ((method === "GET" || method === "HEAD" || upgradeHead !== undefined) && lengthOf(request) !== 0) {
+    throw new Fault("ambiguous_request", `Backends disagree on what a ${method} with a body means. Send it without.`);
+  }
+}
+
+function invite(exchange: Exchange): void {
+  if (exchange.awaitsContinue) {
+    exchange.awaitsContinue = false;
+    exchange.response.writeContinue();
+  }
+}
+
+/** The fault of a request whose client has gone. */
+export function clientLeft(): Fault {
+  return new Fault("client_left", "The client closed the connection before the request was finished.");
+}
+
+function tooLarge(budget: BodyBudget): Fault {
+  return new Fault(
+    "body_too_large",
+    `Rolegate must read this body to authorize it, and it is over ${budget.largestBody / 2 ** 20} MB. ` +
+      "Send less, or ask the operator to raise Proxy.MaxInspectedBodyInMegabytes.",
+  );
+}
+
+const noBody: Promise<Buffer> = Promise.resolve(Buffer.alloc(0));
+
+/** Reads a request's whole body, once. */
+export function readBody(exchange: Exchange, budget: BodyBudget): Promise<Buffer> {
+  const length = lengthOf(exchange.request);
+  exchange.body ??= length === 0 ? noBody : collect(exchange, length, budget);
+  return exchange.body;
+}
+
+function collect(exchange: Exchange, length: number | undefined, budget: BodyBudget): Promise<Buffer> {
+  const { request, response } = exchange;
+  const largest = Math.max(budget.largestBody, smallBodyBytes);
+  return new Promise((resolve, reject) => {
+    if (response.destroyed || (length ?? 0) > largest) {
+      reject(response.destroyed ? clientLeft() : tooLarge(budget));
+      return;
+    }
+    const chunks: Buffer[] = [];
+    let size = 0;
+    function onData(chunk: Buffer): void {
+      size += chunk.length;
+      chunks.push(chunk);
+      const fault = size > largest ? tooLarge(budget) : budget.take(exchange, chunk.length);
+      if (fault !== undefined) {
+        request.off("data", onData);
+        chunks.length = 0;
+        reject(fault);
+      }
+    }
+    exchange.cancel = () => reject(clientLeft());
+    request.on("data", onData);
+    request.on("end", () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks.splice(0))));
+    invite(exchange);
+  });
+}
+
+/** The body to forward: the bytes that were read, a small body whole, and any other as a stream. */
+export function bodyForBackend(exchange: Exchange, budget: BodyBudget): Promise<Buffer> | Readable {
+  if (exchange.body !== undefined || (lengthOf(exchange.request) ?? Number.POSITIVE_INFINITY) <= smallBodyBytes) {
+    return readBody(exchange, budget);
+  }
+  invite(exchange);
+  // undici destroys a body when the backend fails. Were that the request itself, the client could not be told why.
+  const relay = new PassThrough();
+  relay.on("error", () => undefined).on("close", () => exchange.request.unpipe(relay).resume());
+  return exchange.request.pipe(relay);
+}

@@ -1,0 +1,55 @@
+import type { AuditSettings } from "../config/settings.ts";
+import type { Operation } from "../policy/need.ts";
+import { explainFinding } from "../policy/wording.ts";
+import { createLog, type Destination, type Log, openDestination } from "./log.ts";
+import type { RequestReport } from "./report.ts";
+
+/** What `Audit.Level: Changes` records even when it is allowed. An unknown route may be a change. */
+const changes: ReadonlySet<Operation> = new Set(["publish", "update", "delete", "configure", "unknown"]);
+
+/** A path is the caller's text, so a line holds only this much of it. */
+const longestPath = 2048;
+
+/** The record of who did what, or was refused. Each line is written before the next request is looked at. */
+export interface Audit {
+  request(report: RequestReport): void;
+}
+
+/** Opens the audit log: its file, or else the program's own output. */
+export function openAudit(settings: AuditSettings, output: Destination, log: Log): Audit {
+  const destination =
+    settings.File === undefined
+      ? output
+      : openDestination(settings.File, (err) => log.error({ err }, "The audit log cannot be written"));
+  const lines = createLog("info", destination).child({ type: "audit" });
+
+  return {
+    request(report) {
+      const { decision, operation, caller, finding, refusal } = report;
+      if (decision === "allow" && settings.Level !== "All" && !changes.has(operation)) {
+        return;
+      }
+      const verdict = finding?.verdict;
+      const line = {
+        requestId: report.id,
+        client: report.clientAddress,
+        user: caller?.name,
+        userId: caller?.id,
+        role: verdict?.allowed ? verdict.grant.role.name : verdict?.nearest?.role.name,
+        method: report.method,
+        path: pathOf(report.target),
+        operation,
+        resource: finding?.need.resource,
+        decision,
+        reason: refusal?.reason ?? (verdict?.allowed === false ? verdict.reason : "allowed"),
+        status: report.status,
+      };
+      lines.info(line, "%s", refusal?.message ?? (finding ? explainFinding(finding) : "No role is needed."));
+    },
+  };
+}
+
+/** An address that is not a plain path may carry a password, and a query may carry a token. */
+function pathOf(target: string): string {
+  return target.startsWith("/") ? (target.slice(0, longestPath).split(/[?#]/)[0] ?? "") : "";
+}
