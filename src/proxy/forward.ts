@@ -11,7 +11,8 @@ export interface Upstream {
   readonly pool: BackendPool;
   readonly credential: CredentialHeader | undefined;
   readonly budget: BodyBudget;
-  readonly primarySource: string;
+  /** The names of the sources of identities, the primary one first. */
+  readonly sources: readonly string[];
 }
 
 /**
@@ -36,10 +37,10 @@ const noBytes = Buffer.alloc(0);
 /** Sends a request on with its original bytes, and streams both ways with back-pressure. */
 export async function forward(exchange: Exchange, upstream: Upstream, hold: Hold): Promise<Reply> {
   const { method, target, response } = exchange;
-  const { pool, budget, credential, primarySource } = upstream;
+  const { pool, budget, credential, sources } = upstream;
   const given = await bodyForBackend(exchange, budget);
   const body = Buffer.isBuffer(given) && given.length === 0 ? null : given;
-  const headers = headersForBackend(exchange, { credential, primarySource, readsReply: hold !== "nothing" });
+  const headers = headersForBackend(exchange, { credential, sources, readsReply: hold !== "nothing" });
   const isRepeatable = (method === "GET" || method === "HEAD") && hold !== "unless-stream";
 
   let controller: Dispatcher.DispatchController | undefined;

@@ -47,7 +47,8 @@ export interface CredentialHeader {
 
 /** What, beside the request itself, goes into the headers that the backend gets. */
 export interface HeaderOptions {
-  readonly primarySource: string;
+  /** The names of the sources of identities, the primary one first. */
+  readonly sources: readonly string[];
   readonly credential: CredentialHeader | undefined;
   readonly readsReply: boolean;
 }
@@ -69,10 +70,10 @@ function asHeaderValue(text: string): string {
   return text.replace(/[^ -$&-~]+|^ | $/g, (run) => Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"));
 }
 
-/** The caller as the backend sees them. Outside the primary source the name carries its source, as in the settings. */
-export function qualifiedName(caller: Caller, primarySource: string): string {
-  const isBare = caller.source === primarySource && !caller.name.includes(":");
-  return isBare ? caller.name : `${caller.source}:${caller.name}`;
+/** The caller's name as the settings write it: bare in the primary source, unless it could pass for another's. */
+function qualifiedName({ source, name }: Caller, sources: readonly string[]): string {
+  const looksQualified = name.includes(":") && sources.some((other) => name.toLowerCase().startsWith(`${other}:`));
+  return source === sources[0] && !looksQualified ? name : `${source}:${name}`;
 }
 
 /** The headers for the backend, as a flat list of names and values. */
@@ -104,7 +105,7 @@ export function headersForBackend(exchange: Exchange, options: HeaderOptions): s
   headers.push("x-forwarded-host", String(before["x-forwarded-host"] ?? given.host ?? ""));
   headers.push("x-request-id", exchange.id);
   if (caller !== undefined) {
-    headers.push("x-forwarded-user", asHeaderValue(qualifiedName(caller, options.primarySource)));
+    headers.push("x-forwarded-user", asHeaderValue(qualifiedName(caller, options.sources)));
   }
   if (finding?.verdict.allowed) {
     headers.push("x-forwarded-role", asHeaderValue(finding.verdict.grant.role.name));

@@ -6,6 +6,7 @@ import { Fault, refusal } from "../policy/refusal.ts";
 import type { Log } from "../telemetry/log.ts";
 import type { RequestReport } from "../telemetry/report.ts";
 import { refuse } from "./answers.ts";
+import { trackConnections } from "./connections.ts";
 import { type Arrival, type Exchange, openExchange } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
 import { createPeerReader } from "./peer.ts";
@@ -24,8 +25,8 @@ export interface Observer {
 /** The traffic port. */
 export interface Listener {
   readonly server: Server;
-  /** Resolves when no request is under way. */
-  idle(): Promise<void>;
+  /** Takes no more connections, and gives requests under way this long before it cuts them off. */
+  drain(timeoutInMs: number): Promise<void>;
 }
 
 const wantsUpgrade = Symbol("wantsUpgrade");
@@ -59,8 +60,7 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
     : createServer(options);
   server.maxHeadersCount = 0;
 
-  let underWay = 0;
-  const waiting: (() => void)[] = [];
+  const connections = trackConnections(server);
 
   function fail(exchange: Exchange, error: unknown): void {
     const isExpected = error instanceof Fault;
@@ -74,9 +74,9 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
 
   async function serve(request: IncomingMessage, response: ServerResponse, arrival: Arrival): Promise<void> {
     const exchange = openExchange(request, response, readPeer(request), arrival);
-    underWay++;
+    connections.requestStarted(response);
     observer.requestStarted();
-    response.on("close", () => exchange.cancel?.());
+    cancelWhenClientLeaves(exchange);
     try {
       await runPipeline(exchange, gate);
     } catch (error) {
@@ -86,11 +86,7 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
     exchange.status ||= response.headersSent ? response.statusCode : 499;
     exchange.endedAt = performance.now();
     observer.requestEnded(exchange);
-    if (--underWay === 0) {
-      for (const resolve of waiting.splice(0)) {
-        resolve();
-      }
-    }
+    connections.requestEnded();
   }
 
   server.on("request", (request, response) => void serve(request, response, {}));
@@ -118,5 +114,19 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
     }
   });
 
-  return { server, idle: () => new Promise((resolve) => (underWay === 0 ? resolve() : waiting.push(resolve))) };
+  return { server, drain: connections.drain };
+}
+
+function cancelWhenClientLeaves(exchange: Exchange): void {
+  const { request, response } = exchange;
+  response.on("close", () => exchange.cancel?.());
+  // The reply to a pipelined request has no socket until its turn comes, and is not told when that closes.
+  if (response.socket === null) {
+    const abandon = (): void => {
+      response.destroy();
+      exchange.cancel?.();
+    };
+    const socket = request.socket.setMaxListeners(0).once("close", abandon);
+    response.once("socket", () => socket.off("close", abandon));
+  }
 }

@@ -11,13 +11,13 @@ import { clientLeft } from "./request-body.ts";
 export async function tunnel(exchange: Exchange, head: Buffer, upstream: Upstream, fail: (fault: BackendFault) => void): Promise<void> {
   const { default: httpProxy } = await import("http-proxy");
   const { request } = exchange;
-  const { pool, credential, primarySource } = upstream;
+  const { pool, credential, sources } = upstream;
   const socket = request.socket as Socket;
   if (socket.destroyed) {
     throw clientLeft();
   }
 
-  const headers = headersForBackend(exchange, { credential, primarySource, readsReply: false });
+  const headers = headersForBackend(exchange, { credential, sources, readsReply: false });
   request.headers = { connection: "Upgrade", upgrade: "websocket" };
   for (let index = 0; index < headers.length; index += 2) {
     request.headers[headers[index] as string] = headers[index + 1];

@@ -1,0 +1,80 @@
+import type { AuthorizationSettings } from "../config/settings.ts";
+import { type Assignments, createAssignments } from "../policy/assignments.ts";
+import { type Caller, localAdminKey } from "../policy/caller.ts";
+import type { Log } from "../telemetry/log.ts";
+import { declaredAssignments, implicitRoleOf, localAdminAssignment } from "./declared.ts";
+import { createHolders, type Holders, type Resolver, type Unresolved } from "./holders.ts";
+
+/** Who holds which role now: the settings, with their groups looked up. */
+export interface Access {
+  readonly assignments: Assignments;
+  /** Whether every source has said who the declared groups are. */
+  isReady(): boolean;
+  /** Resolves once that is so for the caller's source, and rejects with the source's fault if it cannot be. */
+  readyFor(caller: Caller): Promise<void>;
+  unresolved(): Unresolved[];
+  /** Looks the declared groups up now and once every cache lifetime, calling `onRefresh` each time. */
+  start(onRefresh: () => void): void;
+  stop(): void;
+}
+
+const retryInMs = 2000;
+const shortestRefreshInMs = 5000;
+
+/** Builds access from the settings. Nothing is looked up until `start` or `readyFor`. */
+export function createAccess(settings: AuthorizationSettings, resolver: Resolver, log: Log): Access {
+  const assignments = createAssignments();
+  assignments.setImplicitRole(implicitRoleOf(settings));
+  assignments.put(localAdminKey, localAdminAssignment(settings));
+
+  const written = declaredAssignments(settings);
+  const bySource = new Map<string, Holders>();
+  for (const source of new Set(written.map(({ subject }) => resolver.sourceOf(subject)))) {
+    const ofSource = written.filter(({ subject }) => resolver.sourceOf(subject) === source);
+    bySource.set(source, createHolders(ofSource, resolver, assignments, log));
+  }
+
+  const refreshInMs = Math.max(settings.CacheLifeTimeInMinutes * 60_000, shortestRefreshInMs);
+  const timers = new Map<string, NodeJS.Timeout>();
+  let isStopped = false;
+  let isReady = false;
+
+  async function keepFresh(source: string, holders: Holders, onRefresh: () => void, failures = 0): Promise<void> {
+    let hasFailed = false;
+    try {
+      await holders.refresh();
+      onRefresh();
+    } catch (err) {
+      hasFailed = true;
+      log[failures % 30 === 0 && !isStopped ? "warn" : "debug"]({ source, err }, "Declared groups cannot be looked up");
+    }
+    if (!isStopped) {
+      const again = (): Promise<void> => keepFresh(source, holders, onRefresh, hasFailed ? failures + 1 : 0);
+      timers.set(source, setTimeout(again, hasFailed ? retryInMs : refreshInMs).unref());
+    }
+  }
+
+  return {
+    assignments,
+    isReady() {
+      isReady ||= [...bySource.values()].every((holders) => holders.isLoaded());
+      return isReady;
+    },
+    async readyFor(caller) {
+      const holders = bySource.get(caller.source);
+      if (holders?.isLoaded() === false) {
+        await holders.refresh();
+      }
+    },
+    unresolved: () => [...bySource.values()].flatMap((holders) => holders.unresolved()),
+    start(onRefresh) {
+      for (const [source, holders] of bySource) {
+        void keepFresh(source, holders, onRefresh);
+      }
+    },
+    stop() {
+      isStopped = true;
+      timers.forEach(clearTimeout);
+    },
+  };
+}

@@ -1,0 +1,56 @@
+import type { Command } from "commander";
+import { demoAuthorization, demoPassword, demoUsers } from "../../demo/cast.ts";
+import { demoTour } from "../../demo/tour.ts";
+import { hashPassword } from "../../identity/local/password-hash.ts";
+import { addMember, createLocalGroup, createLocalUser } from "../../store/local-users.ts";
+import type { Store } from "../../store/store.ts";
+import { standardOutput } from "../../telemetry/log.ts";
+import { stopOnSignal } from "../signals.ts";
+import { readConfiguration } from "../wiring/configuration.ts";
+import { openConfiguredStore } from "../wiring/gate.ts";
+import { portOrAny } from "../wiring/listen.ts";
+import { startSidecar } from "../wiring/sidecar.ts";
+
+/** Adds `rolegate demo`. */
+export function addDemoCommand(program: Command): void {
+  program
+    .command("demo")
+    .description("run the proxy on loopback before a stand-in web node, with sample users")
+    .option("--port <port>", "the traffic port (default: 8080, or any free one)")
+    .option("--admin-port <port>", "the admin port (default: 9090, or any free one)")
+    .action(demo);
+}
+
+async function demo(flags: { port?: string; adminPort?: string }): Promise<void> {
+  const { startWebNode } = await import("../../demo/web-node/web-node.ts");
+  const webNode = await startWebNode({});
+  const overrides = {
+    Proxy: {
+      Listen: `127.0.0.1:${flags.port ?? (await portOrAny(8080))}`,
+      AdminListen: `127.0.0.1:${flags.adminPort ?? (await portOrAny(9090))}`,
+      DrainTimeoutInSeconds: 1,
+    },
+    Backend: { Url: webNode.url, Profile: "microsoft-ml-server" },
+    Store: { Url: "sqlite::memory:" },
+    Authorization: demoAuthorization,
+    Log: { Level: "warn" },
+  };
+  // The environment is left out, so that no variable can point the demo's known passwords at a real server.
+  const configuration = readConfiguration({ files: [], environment: {}, overrides });
+  const store = await openConfiguredStore(configuration);
+  await addDemoUsers(store);
+  const sidecar = await startSidecar(configuration, store, await standardOutput());
+  stopOnSignal(sidecar.stop);
+  process.stdout.write(`${demoTour(sidecar.url, sidecar.adminUrl)}\n`);
+}
+
+async function addDemoUsers(store: Store): Promise<void> {
+  const passwordHash = await hashPassword(demoPassword);
+  for (const group of new Set(demoUsers.map((user) => user.group))) {
+    await createLocalGroup(store, group);
+  }
+  for (const { name, group } of demoUsers) {
+    await createLocalUser(store, name, passwordHash);
+    await addMember(store, group, name);
+  }
+}

@@ -1,0 +1,80 @@
+import type { Command } from "commander";
+import { SettingsError } from "../../config/settings-error.ts";
+import { type Explanation, explainRequest } from "../../ownership/explanation.ts";
+import type { Caller } from "../../policy/caller.ts";
+import { describeResource } from "../../policy/need.ts";
+import type { Gate } from "../../proxy/gate.ts";
+import { collect, type SettingsFlags, withSettingsFlags } from "../settings-flags.ts";
+import { readConfiguration, sourcesFromFlags } from "../wiring/configuration.ts";
+import { supposedCaller, withIdleGate } from "../wiring/inspection.ts";
+
+interface ExplainFlags extends SettingsFlags {
+  readonly user?: string;
+  readonly group?: string[];
+  readonly body?: string;
+  readonly json?: boolean;
+}
+
+const examples = `
+Exits 0 when the request would be allowed, 1 when it would be refused, and 2 when that cannot be told.
+
+Examples:
+  rolegate explain --config rolegate.yaml --user alice DELETE /services/churn/v2
+  rolegate explain --config rolegate.yaml --group stats POST /services/churn/v3 --json`;
+
+/** Adds `rolegate explain`. */
+export function addExplainCommand(program: Command): void {
+  withSettingsFlags(program.command("explain"))
+    .description("say what would happen to a request, and why")
+    .argument("<method>", "such as POST")
+    .argument("<path>", "such as /services/churn/v2")
+    .option("--user <name>", "the caller; alone, their groups are looked up and the backend may be asked")
+    .option("--group <name>", "a group of the caller; repeat it. No directory or backend is contacted", collect)
+    .option("--body <json>", "the request's body")
+    .option("--json", "print JSON")
+    .addHelpText("after", examples)
+    .action(explain);
+}
+
+async function explain(method: string, target: string, flags: ExplainFlags): Promise<void> {
+  if (!/^[a-z]+$/i.test(method)) {
+    throw new SettingsError("Give the method first and the path second, as in: rolegate explain GET /services");
+  }
+  const configuration = readConfiguration(sourcesFromFlags(flags, false));
+  const { user, group = [], body } = flags;
+  const isOffline = group.length > 0 || user === undefined;
+
+  const { caller, explanation } = await withIdleGate(configuration, isOffline, async (gate) => {
+    const caller = isOffline
+      ? await supposedCaller(user, group, gate.identity, configuration.settings.Authentication)
+      : await realCaller(user, gate);
+    await gate.access.readyFor(caller);
+    const deciders = { ...gate, assignments: gate.access.assignments, backend: isOffline ? undefined : gate.backend };
+    return { caller, explanation: await explainRequest({ caller, method: method.toUpperCase(), target, body }, deciders) };
+  });
+
+  process.stdout.write(`${flags.json ? JSON.stringify(explanation) : asText(explanation, caller)}\n`);
+  process.exitCode = explanation.allowed ? 0 : 1;
+}
+
+async function realCaller(user: string, gate: Gate): Promise<Caller> {
+  const caller = await gate.identity.lookUp(user);
+  if (caller === undefined) {
+    throw new SettingsError(
+      `The user ${user} was not found. Check the name, or give their groups with --group (as for an issuer's users, ` +
+        "who cannot be looked up).",
+    );
+  }
+  return caller;
+}
+
+function asText(explanation: Explanation, caller: Caller): string {
+  const { allowed, operation, role, reason, message, resource } = explanation;
+  return [
+    allowed ? "Allowed" : `Refused (${reason})`,
+    `  Caller:    ${caller.name}, in ${caller.groups.length === 0 ? "no group" : caller.groups.join(", ")}`,
+    `  Operation: ${operation}${resource === undefined ? "" : ` ${describeResource(resource)}`}`,
+    `  Role:      ${role ?? "none"}`,
+    `  Why:       ${message}`,
+  ].join("\n");
+}

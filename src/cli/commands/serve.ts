@@ -1,0 +1,28 @@
+import type { Command } from "commander";
+import { standardOutput } from "../../telemetry/log.ts";
+import { type SettingsFlags, withSettingsFlags } from "../settings-flags.ts";
+import { stopOnSignal } from "../signals.ts";
+import { readConfiguration, sourcesFromFlags } from "../wiring/configuration.ts";
+import { openConfiguredStore } from "../wiring/gate.ts";
+import { startSidecar } from "../wiring/sidecar.ts";
+
+const examples = `
+Examples:
+  rolegate serve --config rolegate.yaml
+  rolegate serve --config appsettings.json --config rolegate.yaml
+  rolegate serve --backend http://127.0.0.1:8000 --profile open-inference`;
+
+/** Adds `rolegate serve`. */
+export function addServeCommand(program: Command): void {
+  withSettingsFlags(program.command("serve"))
+    .description("run the proxy before a model server")
+    .addHelpText("after", examples)
+    .action(serve);
+}
+
+async function serve(flags: SettingsFlags): Promise<void> {
+  const configuration = readConfiguration(sourcesFromFlags(flags, true));
+  const store = await openConfiguredStore(configuration);
+  const sidecar = await startSidecar(configuration, store, await standardOutput());
+  stopOnSignal(sidecar.stop);
+}

@@ -1,0 +1,21 @@
+import type { Command } from "commander";
+
+/** The flags by which a command is given its settings. */
+export interface SettingsFlags {
+  readonly config?: string[];
+  readonly backend?: string;
+  readonly profile?: string;
+}
+
+/** Collects the values of a flag that may be repeated. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** Adds `--config`, `--backend` and `--profile` to a command. */
+export function withSettingsFlags(command: Command): Command {
+  return command
+    .option("-c, --config <file>", "a JSON or YAML settings file; repeat it, and later files override earlier ones", collect)
+    .option("--backend <url>", "the model server's address (Backend.Url)")
+    .option("--profile <name>", "a built-in profile, or a profile file (Backend.Profile)");
+}

@@ -1,0 +1,76 @@
+import { isAbsolute } from "node:path";
+import { authorizationWarnings } from "../../access/declared.ts";
+import { type LoadedSettings, loadSettings, readDocument, type SettingsSources } from "../../config/load.ts";
+import { SettingsError } from "../../config/settings-error.ts";
+import { ambiguousEmptyList, implicitRole } from "../../policy/implicit-role.ts";
+import { builtInProfiles } from "../../profiles/built-in.ts";
+import { compileProfile } from "../../profiles/compile.ts";
+import type { Profile } from "../../profiles/contract.ts";
+import { routeTableSchema } from "../../profiles/route-table.ts";
+import { tableProblems } from "../../profiles/table-problems.ts";
+import type { SettingsFlags } from "../settings-flags.ts";
+
+/** The settings, with everything that they refer to read and checked. */
+export interface Configuration extends LoadedSettings {
+  readonly profile: Profile;
+  /** The key of this backend's records in the store. */
+  readonly backendName: string;
+}
+
+/** The sources of settings that a command's flags and this process's environment give. */
+export function sourcesFromFlags(flags: SettingsFlags, needsBackend: boolean): SettingsSources {
+  const overrides = { Backend: { Url: flags.backend, Profile: flags.profile } };
+  return { files: flags.config ?? [], environment: process.env, overrides, needsBackend };
+}
+
+/** Reads the configuration. Throws a `SettingsError` for one that cannot be used. */
+export function readConfiguration(sources: SettingsSources): Configuration {
+  const loaded = loadSettings(sources);
+  const { Authorization, Backend } = loaded.settings;
+  refuseAmbiguousEmptyList(loaded);
+  const profile = readProfile(loaded);
+  const warnings = [...loaded.warnings, ...authorizationWarnings(Authorization), ...profileWarnings(profile)];
+  return { ...loaded, warnings, profile, backendName: Backend.Name ?? profile.table.Name };
+}
+
+function refuseAmbiguousEmptyList({ settings, locate }: LoadedSettings): void {
+  const ambiguous = ambiguousEmptyList(settings.Authorization);
+  if (ambiguous === undefined) {
+    return;
+  }
+  const message =
+    `is an empty list, which is ambiguous: callers in no group would have the role ${ambiguous.wouldGive} if it ` +
+    `counts as declared, and ${implicitRole(settings.Authorization)} if it does not. Remove it, or set ` +
+    "Authorization.DefaultRole.";
+  const key = `Authorization.${ambiguous.list}`;
+  throw new SettingsError([{ where: locate(key.split(".")), key, message }]);
+}
+
+function readProfile({ settings, locate }: LoadedSettings): Profile {
+  const name = settings.Backend.Profile;
+  if (isAbsolute(name)) {
+    const table = readDocument(name, routeTableSchema);
+    const problems = tableProblems(table).map((message) => ({ where: name, message }));
+    if (problems.length > 0) {
+      throw new SettingsError(problems);
+    }
+    return compileProfile({ table });
+  }
+  const definition = builtInProfiles.find(({ table }) => table.Name === name.toLowerCase());
+  if (definition === undefined) {
+    const names = builtInProfiles.map(({ table }) => table.Name).join(", ");
+    const message = `there is no built-in profile "${name}". Write one of ${names}, or the path of a profile file.`;
+    throw new SettingsError([{ where: locate(["Backend", "Profile"]), key: "Backend.Profile", message }]);
+  }
+  return compileProfile(definition);
+}
+
+function profileWarnings({ inspect, table }: Profile): string[] {
+  if (inspect !== undefined || !table.Routes.some((row) => row.Operation === "publish")) {
+    return [];
+  }
+  return [
+    `The profile ${table.Name} has no Exists key, so a Contributor can publish over what the backend held before ` +
+      "Rolegate, and then owns it. Add Exists to prevent that.",
+  ];
+}

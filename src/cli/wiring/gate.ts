@@ -1,0 +1,81 @@
+import { createAccess } from "../../access/access.ts";
+import type { Resolver } from "../../access/holders.ts";
+import type { BackendSettings } from "../../config/settings.ts";
+import { SettingsError } from "../../config/settings-error.ts";
+import type { IdentityObserver } from "../../identity/contract.ts";
+import { createIdentity } from "../../identity/identity.ts";
+import { parseName, sourceNamesOf } from "../../identity/source-names.ts";
+import { openOwnership } from "../../ownership/ownership.ts";
+import { openBackendPool } from "../../proxy/backend-pool.ts";
+import type { Upstream } from "../../proxy/forward.ts";
+import type { Gate } from "../../proxy/gate.ts";
+import { createQuestions } from "../../proxy/questions.ts";
+import { createBodyBudget } from "../../proxy/request-body.ts";
+import { openStore, type Store } from "../../store/store.ts";
+import { describeError, type Log } from "../../telemetry/log.ts";
+import type { Configuration } from "./configuration.ts";
+
+/** What a gate is built on, beside its configuration. */
+export interface Surroundings {
+  readonly store: Store;
+  readonly log: Log;
+  readonly observer: IdentityObserver;
+  /** Replaces the look-up of declared groups in their directory. */
+  readonly resolve?: Resolver["resolve"];
+}
+
+/** Opens the configured store, or says in the settings' terms why it cannot be opened. */
+export async function openConfiguredStore({ settings, locate }: Configuration): Promise<Store> {
+  try {
+    return await openStore(settings.Store.Url);
+  } catch (error) {
+    const message = `the store cannot be opened: ${describeError(error)}. Check its address and permissions.`;
+    throw new SettingsError([{ where: locate(["Store", "Url"]), key: "Store.Url", message }]);
+  }
+}
+
+/** Builds the parts that a request passes through, and returns them with the function that closes them. */
+export async function openGate(
+  configuration: Configuration,
+  { store, log, observer, resolve }: Surroundings,
+): Promise<{ gate: Gate; close(): Promise<void> }> {
+  const { settings, profile, backendName } = configuration;
+  const { Authentication, Authorization, Backend, Proxy: Listeners } = settings;
+
+  const cacheLifetimeInMs = Authorization.CacheLifeTimeInMinutes * 60_000;
+  const identity = await createIdentity({ settings: Authentication, cacheLifetimeInMs, store, log, observer });
+  const resolver: Resolver = {
+    sourceOf: (subject) => parseName(subject.name, Authentication).source,
+    resolve: resolve ?? identity.resolve,
+  };
+  const access = createAccess(Authorization, resolver, log);
+  const ownership = await openOwnership({
+    store,
+    backendName,
+    profile,
+    assignments: access.assignments,
+    vouching: { source: identity.primarySource },
+    settleAfterInMs: Backend.SettleAfterInSeconds * 1000,
+    log,
+  });
+  const upstream: Upstream = {
+    pool: openBackendPool(Backend.Url, Backend),
+    credential: credentialHeader(Backend),
+    budget: createBodyBudget(Listeners.MaxInspectedBodyInMegabytes * 2 ** 20),
+    sources: sourceNamesOf(Authentication),
+  };
+  const backend = createQuestions(upstream.pool, upstream.credential, upstream.budget.largestBody);
+
+  return {
+    gate: { profile, identity, access, ownership, upstream, backend },
+    async close() {
+      access.stop();
+      await ownership.stop();
+      await Promise.all([identity.close(), upstream.pool.close()]);
+    },
+  };
+}
+
+function credentialHeader({ Credential }: BackendSettings): Upstream["credential"] {
+  return Credential.Type === "Header" ? { name: Credential.Name.toLowerCase(), value: Credential.Value } : undefined;
+}

@@ -1,0 +1,66 @@
+import { existsSync } from "node:fs";
+import type { AuthenticationSettings } from "../../config/settings.ts";
+import { SettingsError } from "../../config/settings-error.ts";
+import type { Identity } from "../../identity/contract.ts";
+import { keyOfName, literalKey, meansLocalAdmin, parseName } from "../../identity/source-names.ts";
+import type { Caller, Subject } from "../../policy/caller.ts";
+import type { Gate } from "../../proxy/gate.ts";
+import { openStore } from "../../store/store.ts";
+import { createLog } from "../../telemetry/log.ts";
+import type { Configuration } from "./configuration.ts";
+import { openConfiguredStore, openGate } from "./gate.ts";
+
+/**
+ * Opens a gate that decides but serves nothing, runs `work`, and closes it. It creates no store. When `isOffline`,
+ * declared groups are taken at their word, and no directory is contacted.
+ */
+export async function withIdleGate<Result>(
+  configuration: Configuration,
+  isOffline: boolean,
+  work: (gate: Gate) => Promise<Result>,
+): Promise<Result> {
+  const { Store, Authentication } = configuration.settings;
+  const isAbsent = Store.Url.startsWith("sqlite:") && !existsSync(Store.Url.slice("sqlite:".length));
+  const store = await (isAbsent ? openStore("sqlite::memory:") : openConfiguredStore(configuration));
+  const { gate, close } = await openGate(configuration, {
+    store,
+    log: createLog("warn", { write: (line) => process.stderr.write(`${JSON.parse(line).msg}\n`) }),
+    observer: { cacheRequest: () => undefined, directoryLookup: () => undefined },
+    resolve: isOffline ? async (subject) => ({ key: literalKey(subject, Authentication) }) : undefined,
+  });
+  try {
+    return await work(gate);
+  } finally {
+    await close();
+    await store.close();
+  }
+}
+
+/** A caller who is taken to be in exactly these groups. Only the store is consulted, for a local user's identity. */
+export async function supposedCaller(
+  user: string | undefined,
+  groups: readonly string[],
+  identity: Identity,
+  settings: AuthenticationSettings,
+): Promise<Caller> {
+  const written = user !== undefined && meansLocalAdmin(user, settings) ? "local:admin" : user;
+  const { source, name } = parseName(written ?? groups[0] ?? "", settings);
+  const known = written !== undefined && source === "local" ? await identity.lookUp(written) : undefined;
+  const userKey = keyOfName("user", source, written === undefined ? "" : name);
+  const groupKeys = groups.map((group) => {
+    const subject: Subject = { type: "group", name: group };
+    if (parseName(group, settings).source !== source) {
+      throw new SettingsError(`The group ${group} is not of the caller's source. Write it as ${source}:NAME.`);
+    }
+    return literalKey(subject, settings);
+  });
+  const callerName = written === undefined ? "someone" : name;
+  return {
+    id: known?.id ?? userKey.slice("user:".length),
+    source,
+    name: callerName,
+    publisherName: callerName,
+    groups,
+    subjects: [userKey, ...groupKeys],
+  };
+}
