@@ -24,7 +24,13 @@ export function declaredAssignments(settings: AuthorizationSettings): WrittenAss
 /** What the local `admin` account holds. */
 export function localAdminAssignment(settings: AuthorizationSettings): Assignment {
   const role = declarableRoles[localAdminRole(settings)];
-  return { id: "local-admin", subject: { type: "user", name: "admin" }, role, scope: globalScope, origin: "local-admin" };
+  return {
+    id: "local-admin",
+    subject: { type: "user", name: "admin" },
+    role,
+    scope: globalScope,
+    origin: "local-admin",
+  };
 }
 
 /** The implicit role, if there is one. */

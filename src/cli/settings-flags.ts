@@ -15,7 +15,11 @@ export function collect(value: string, earlier: string[] = []): string[] {
 /** Adds `--config`, `--backend` and `--profile` to a command. */
 export function withSettingsFlags(command: Command): Command {
   return command
-    .option("-c, --config <file>", "a JSON or YAML settings file; repeat it, and later files override earlier ones", collect)
+    .option(
+      "-c, --config <file>",
+      "a JSON or YAML settings file; repeat it, and later files override earlier ones",
+      collect,
+    )
     .option("--backend <url>", "the model server's address (Backend.Url)")
     .option("--profile <name>", "a built-in profile, or a profile file (Backend.Profile)");
 }

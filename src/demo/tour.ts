@@ -8,7 +8,10 @@ export function demoTour(url: string, adminUrl: string): string {
   const steps = [
     ["carl, a Contributor, publishes y = 1 + 2x (201)", `${as("carl")} ${url}/services/churn/v1 ${json(model)}`],
     ["rita, a Reader, scores x = 20 and gets 41 (200)", `${as("rita")} ${url}/api/churn/v1 ${json({ x: 20 })}`],
-    ["cleo, another Contributor, may not delete carl's version (403)", `${as("cleo")} -X DELETE ${url}/services/churn/v1`],
+    [
+      "cleo, another Contributor, may not delete carl's version (403)",
+      `${as("cleo")} -X DELETE ${url}/services/churn/v1`,
+    ],
     ["nick has no role, and may not even list (403)", `${as("nick")} ${url}/services`],
     ["rita asks who she is (200)", `${as("rita")} ${url}/_rolegate/whoami`],
     ["olga, an Owner, may delete anyone's version (200)", `${as("olga")} -X DELETE ${url}/services/churn/v1`],

@@ -40,7 +40,10 @@ export interface Deciders {
 
 const noBackend: Backend = {
   ask() {
-    throw new Fault("backend_unreachable", "Only the backend can say what this request is about, and it was not asked.");
+    throw new Fault(
+      "backend_unreachable",
+      "Only the backend can say what this request is about, and it was not asked.",
+    );
   },
 };
 
@@ -57,7 +60,10 @@ export async function explainRequest(supposition: Supposition, deciders: Decider
       return { allowed: true, operation, role: highest, reason: "allowed", message: "This route needs no credential." };
     }
     const headers = { "content-type": "application/json" };
-    const needs = await route.needs({ method, headers, parameters, query, body: async () => Buffer.from(body) }, backend);
+    const needs = await route.needs(
+      { method, headers, parameters, query, body: async () => Buffer.from(body) },
+      backend,
+    );
     const finding = decisive(await ownership.preview({ caller, needs, backend }, backend !== noBackend));
     const { need, verdict, standing } = finding;
     return {

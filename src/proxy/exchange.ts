@@ -31,7 +31,12 @@ type Writable<Type> = { -readonly [Key in keyof Type]: Type[Key] };
 const wellFormedId = /^[\w.:=-]{1,128}$/;
 
 /** Starts an exchange. Until a step says otherwise, it is an unknown operation that could not be decided. */
-export function openExchange(request: IncomingMessage, response: ServerResponse, peer: Peer, arrival: Arrival): Exchange {
+export function openExchange(
+  request: IncomingMessage,
+  response: ServerResponse,
+  peer: Peer,
+  arrival: Arrival,
+): Exchange {
   const givenId = request.headers["x-request-id"];
   return {
     request,

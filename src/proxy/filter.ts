@@ -10,9 +10,7 @@ export function filterReply(reply: Reply, listing: Listing, viewer: Viewer): Rep
   if (reply.status >= 300) {
     return reply;
   }
-  const body = Buffer.from(
-    transformJson(new TextDecoder().decode(reply.body), (json) => listing.filter(json, viewer)),
-  );
+  const body = Buffer.from(transformJson(new TextDecoder().decode(reply.body), (json) => listing.filter(json, viewer)));
   const headers = {
     ...reply.headers,
     "content-length": String(body.length),

@@ -67,7 +67,9 @@ function namedByConnection(headers: IncomingHttpHeaders): string[] | undefined {
 
 /** A caller's text as a header value: printable ASCII stays, and anything else is percent-encoded UTF-8. */
 function asHeaderValue(text: string): string {
-  return text.replace(/[^ -$&-~]+|^ | $/g, (run) => Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"));
+  return text.replace(/[^ -$&-~]+|^ | $/g, (run) =>
+    Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"),
+  );
 }
 
 /** The caller's name as the settings write it: bare in the primary source, unless it could pass for another's. */

@@ -15,7 +15,11 @@ export function isOwnRoute({ target }: Exchange): boolean {
 /** Answers a request under `/_rolegate/`. */
 export async function answerOwnRoute(exchange: Exchange, gate: Gate): Promise<void> {
   if (exchange.method !== "GET" || exchange.target.split("?")[0] !== "/_rolegate/whoami") {
-    return refuse(exchange, refusal("not_found", "Rolegate has no such route. Try GET /_rolegate/whoami."), gate.profile);
+    return refuse(
+      exchange,
+      refusal("not_found", "Rolegate has no such route. Try GET /_rolegate/whoami."),
+      gate.profile,
+    );
   }
   exchange.operation = "use";
   const authentication = await authenticate(exchange, gate);

@@ -34,7 +34,12 @@ export async function passChange(
 }
 
 /** Passes on a request for a listing, and lets the caller see only their part of it. */
-export async function passListing(exchange: Exchange, { upstream }: Gate, listing: Listing, viewer: Viewer): Promise<void> {
+export async function passListing(
+  exchange: Exchange,
+  { upstream }: Gate,
+  listing: Listing,
+  viewer: Viewer,
+): Promise<void> {
   const reply = await forward(exchange, upstream, "whole");
   deliver(exchange, filterReply(reply, listing, viewer), upstream);
 }

@@ -8,7 +8,12 @@ import { headersForBackend } from "./headers.ts";
 import { clientLeft } from "./request-body.ts";
 
 /** Hands an allowed WebSocket handshake to `http-proxy`. Resolves when the connection has closed. */
-export async function tunnel(exchange: Exchange, head: Buffer, upstream: Upstream, fail: (fault: BackendFault) => void): Promise<void> {
+export async function tunnel(
+  exchange: Exchange,
+  head: Buffer,
+  upstream: Upstream,
+  fail: (fault: BackendFault) => void,
+): Promise<void> {
   const { default: httpProxy } = await import("http-proxy");
   const { request } = exchange;
   const { pool, credential, sources } = upstream;

@@ -50,7 +50,10 @@ async function explain(method: string, target: string, flags: ExplainFlags): Pro
       : await realCaller(user, gate);
     await gate.access.readyFor(caller);
     const deciders = { ...gate, assignments: gate.access.assignments, backend: isOffline ? undefined : gate.backend };
-    return { caller, explanation: await explainRequest({ caller, method: method.toUpperCase(), target, body }, deciders) };
+    return {
+      caller,
+      explanation: await explainRequest({ caller, method: method.toUpperCase(), target, body }, deciders),
+    };
   });
 
   process.stdout.write(`${flags.json ? JSON.stringify(explanation) : asText(explanation, caller)}\n`);

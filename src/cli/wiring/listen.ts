@@ -11,7 +11,11 @@ const remedies: Record<string, string> = {
 };
 
 /** Starts a listener at the address that a key of `Proxy` gives, and returns its URL. */
-export async function listen(server: Server, key: "Listen" | "AdminListen", configuration: Configuration): Promise<string> {
+export async function listen(
+  server: Server,
+  key: "Listen" | "AdminListen",
+  configuration: Configuration,
+): Promise<string> {
   const { host, port } = configuration.settings.Proxy[key];
   try {
     await once(server.listen({ port, host, backlog: 4096 }), "listening");
