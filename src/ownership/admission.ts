@@ -4,8 +4,9 @@ import { describeResource, isChange } from "../policy/need.ts";
 import { Fault } from "../policy/refusal.ts";
 import type { Held, Profile } from "../profiles/contract.ts";
 import { addClaim } from "../store/resources.ts";
-import { type Change, type Claim, conflicts, familiesOf } from "./change.ts";
+import { type Change, type Claim, conflicts, familiesOf, mustWait, takesAway } from "./change.ts";
 import { type Claims, leaseInMs, type Outcome } from "./claims.ts";
+import type { Family } from "./family.ts";
 import { allAllowed, changeOf, type Inquiry, type Petition, withRenameTarget } from "./inquiry.ts";
 import type { Judgement } from "./judge.ts";
 import { familyKey, nameRules } from "./names.ts";
@@ -28,22 +29,38 @@ export type Admit = (petition: Petition) => Admission | Promise<Admission>;
 export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry, claims: Claims): Admit {
   const names = nameRules[profile.table.Names];
 
-  function isInTheWay(claim: Claim, change: Change): boolean {
-    const isOwnEarlierTry = claim.change.callerId === change.callerId && claim.heldUntil <= Date.now();
-    return !isOwnEarlierTry && conflicts(claim.change, change, names);
+  /** Whether a claim that has ended since the backend was asked may have made its answer untrue. */
+  function isOutdated(change: Change, seen: Iterable<Claim>, families: readonly Family[]): boolean {
+    const open = new Set(families.flatMap((family) => family.claims.map(({ id }) => id)));
+    // Deleting some other version ends the name too, if it was the last.
+    const restsOnOldName = change.isNewName === false && families.some((family) => family.entries.length === 0);
+    return [...seen].some(
+      ({ id, change: ended }) =>
+        !open.has(id) &&
+        ended.effect !== "update" &&
+        (conflicts(ended, change, names) || (restsOnOldName && takesAway(ended))),
+    );
   }
 
   /** Decides again on what the store holds now, and claims in the same transaction: of two racers, one wins. */
-  async function claim(petition: Petition, keys: string[], held: Map<string, Held[]>): Promise<Admission | undefined> {
+  async function claim(
+    petition: Petition,
+    keys: string[],
+    held: Map<string, Held[]>,
+    seen: ReadonlyMap<string, Claim>,
+  ): Promise<Admission | undefined> {
     const attempt = await records.change(keys, async (transaction, family) => {
+      const now = Date.now();
       const knowledge = { family, held };
       const judgements = inquiry.judgeAll(petition, knowledge);
       const change = allAllowed(judgements) ? changeOf(petition.caller, judgements, held) : undefined;
       if (change === undefined) {
         return { judgements };
       }
-      const isBusy = keys.some((key) => family(key).claims.some((other) => isInTheWay(other, change)));
-      if (isBusy || inquiry.questions(petition, judgements, knowledge).length > 0) {
+      const families = keys.map(family);
+      const isBusy = families.some(({ claims }) => claims.some((other) => mustWait(change, other, names, now)));
+      const mustAskAgain = held.size > 0 && isOutdated(change, seen.values(), families);
+      if (isBusy || mustAskAgain || inquiry.questions(petition, judgements, knowledge).length > 0) {
         return undefined;
       }
       const taken = { id: randomUUID(), heldUntil: Date.now() + leaseInMs, change };
@@ -69,8 +86,10 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
         keys.flatMap((key) => records.family(key).claims),
         petition.backend,
       );
-      const { judgements, held } = await inquiry.inquire(petition);
-      const admission = allAllowed(judgements) ? await claim(petition, keys, held) : { judgements };
+      const admission = await records.watch(keys, async (seen): Promise<Admission | undefined> => {
+        const { judgements, held } = await inquiry.inquire(petition);
+        return allAllowed(judgements) ? claim(petition, keys, held, seen) : { judgements };
+      });
       if (admission !== undefined) {
         return admission;
       }

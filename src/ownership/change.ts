@@ -1,5 +1,5 @@
 import type { Resource } from "../policy/need.ts";
-import { familyKey, isPartOf, type NameRule } from "./names.ts";
+import { familyKey, isPartOf, isSameItem, type NameRule } from "./names.ts";
 
 /** What an allowed request will do to the records if the backend succeeds. It is stored as JSON in its claim. */
 export interface Change {
@@ -50,6 +50,41 @@ export function conflicts(first: Change, second: Change, names: NameRule): boole
         (isPartOf(mine, theirs, names.mayBeSame) || isPartOf(theirs, mine, names.mayBeSame)),
     ),
   );
+}
+
+/** Whether both are the same caller's tries at the same thing. */
+export function isSameTry(first: Change, second: Change, names: NameRule): boolean {
+  return (
+    first.callerId === second.callerId &&
+    first.effect === second.effect &&
+    first.renameTo === second.renameTo &&
+    first.resource.kind === second.resource.kind &&
+    isSameItem(first.resource, second.resource, names.surelySame)
+  );
+}
+
+/** Whether a change takes records away from its resource. */
+export function takesAway({ effect }: Change): boolean {
+  return effect === "remove" || effect === "rename";
+}
+
+/** Whether a change must wait for a claim to end. */
+export function mustWait(change: Change, claim: Claim, names: NameRule, now: number): boolean {
+  const earlier = claim.change;
+  if (!conflicts(earlier, change, names)) {
+    return false;
+  }
+  if (claim.heldUntil > now) {
+    return true;
+  }
+  const isOwn = earlier.callerId === change.callerId;
+  // An update that lands late can harm only what someone else has put in its resource's place.
+  if (earlier.effect === "update") {
+    return !isOwn && change.effect !== "remove";
+  }
+  // Where one change adds and the other takes away, the backend's state would not tell which came last.
+  const neitherTakesAway = !takesAway(earlier) && !takesAway(change);
+  return !(isOwn && (neitherTakesAway || isSameTry(earlier, change, names)));
 }
 
 /** Creating a name claims all of it, since its first publisher decides its owner and workspace. */

@@ -45,14 +45,15 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
   }
 
   async function record(claim: Claim, outcome: Outcome, backend: Backend): Promise<void> {
-    if (outcome.result === "refused" || claim.change.effect === "update") {
+    if (outcome.result === "refused" || (claim.change.effect === "update" && outcome.result !== "abandoned")) {
       return settlement.release(claim);
     }
     const awaitsVersion = claim.change.versionsBefore !== undefined;
     if (outcome.result === "succeeded" && (outcome.version !== undefined || !awaitsVersion)) {
       return settlement.confirm(claim, outcome.version, backend);
     }
-    const lapsed = await hold(claim, outcome.result === "abandoned" ? Date.now() : 0);
+    // Only a failure is final at once: a version that was acknowledged may be listed a little later.
+    const lapsed = await hold(claim, outcome.result === "failed" ? 0 : Date.now());
     // A backend that has just kept us waiting would do so again, and the caller is waiting too.
     if (outcome.result !== "abandoned") {
       await settleOnce(lapsed, backend);

@@ -11,6 +11,8 @@ export interface Records {
   family(key: string): Family;
   /** From memory: every claim whose outcome is not yet on record. */
   openClaims(): Claim[];
+  /** Runs `work`, adding to `seen` every claim that is open in these families at any time meanwhile. */
+  watch<Result>(keys: readonly string[], work: (seen: ReadonlyMap<string, Claim>) => Promise<Result>): Promise<Result>;
   /** Runs `work` while no one else changes these families, giving it their state in the store. */
   change<Result>(
     keys: readonly string[],
@@ -23,6 +25,7 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
   const topic = `resources:${backendName}`;
   let families = new Map<string, Family>();
   let claimed = new Set<string>();
+  const watchers = new Set<(key: string, family: Family) => void>();
 
   async function readFamily(queries: Queries, key: string): Promise<Family> {
     const { records, claims } = await readOwnership(queries, backendName, key);
@@ -30,6 +33,9 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
   }
 
   function remember(key: string, family: Family): void {
+    for (const notice of watchers) {
+      notice(key, family);
+    }
     if (family.entries.length + family.claims.length === 0) {
       families.delete(key);
     } else {
@@ -62,6 +68,19 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
     openClaims() {
       const claims = [...claimed].flatMap((key) => families.get(key)?.claims ?? []);
       return [...new Map(claims.map((claim) => [claim.id, claim])).values()];
+    },
+    watch(keys, work) {
+      const seen = new Map<string, Claim>();
+      function notice(key: string, family: Family): void {
+        for (const claim of keys.includes(key) ? family.claims : []) {
+          seen.set(claim.id, claim);
+        }
+      }
+      for (const key of keys) {
+        notice(key, families.get(key) ?? emptyFamily);
+      }
+      watchers.add(notice);
+      return work(seen).finally(() => watchers.delete(notice));
     },
     change: (keys, work) =>
       store.write(

@@ -1,9 +1,9 @@
 import type { Resource } from "../policy/need.ts";
 import type { Backend, Held, Profile } from "../profiles/contract.ts";
 import { removeClaim } from "../store/resources.ts";
-import { type Change, type Claim, familiesOf } from "./change.ts";
+import { type Change, type Claim, familiesOf, isSameTry, takesAway } from "./change.ts";
 import { applyChange, forget, type Ledger, recordsOf } from "./effects.ts";
-import type { Entry } from "./family.ts";
+import type { Entry, Family } from "./family.ts";
 import { familyKey, isPartOf, isSameItem, nameRules } from "./names.ts";
 import type { Records } from "./records.ts";
 
@@ -27,22 +27,39 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
     );
   }
 
-  async function confirm(claim: Claim, version: string | undefined, backend: Backend): Promise<void> {
+  function otherTries(claim: Claim, family: Family): Claim[] {
+    return family.claims.filter((other) => other.id !== claim.id && isSameTry(other.change, claim.change, names));
+  }
+
+  /** `versions` are those that the backend chose. False means that the claim stays open for now. */
+  async function confirm(claim: Claim, versions: readonly string[], backend: Backend): Promise<boolean> {
     const { change } = claim;
     const key = familyKey(change.resource);
     const recordsBefore = recordsOf(records.family(key)).length;
     const vanished = change.effect === "remove" ? await vanishedWith(change, backend) : [];
-    await inLedger(change, async (ledger) => {
+    return inLedger(change, async (ledger) => {
+      const tries = otherTries(claim, ledger.family(key));
+      const lapsed = tries.filter(({ heldUntil }) => heldUntil <= Date.now());
+      // A rename put on record twice would wipe what it had moved, so the try that is under way speaks for all.
+      if (takesAway(change) && lapsed.length < tries.length) {
+        return false;
+      }
       const wasOpen = await removeClaim(ledger.transaction, claim.id);
       // Someone else has settled it, and the resource may have changed hands since.
       if (!wasOpen) {
-        return;
+        return true;
       }
-      await applyChange(ledger, change, version);
+      for (const { id } of takesAway(change) ? lapsed : lapsed.slice(0, versions.slice(1).length)) {
+        await removeClaim(ledger.transaction, id);
+      }
+      for (const version of versions.length === 0 ? [undefined] : versions) {
+        await applyChange(ledger, change, version);
+      }
       // What the backend said is out of date if anyone has published here since.
       if (ledger.family(key).entries.length <= recordsBefore) {
         await forget(ledger, change.resource.kind, vanished);
       }
+      return true;
     });
   }
 
@@ -78,12 +95,14 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
       .flatMap(({ version }) => (version === undefined || change.versionsBefore?.includes(version) ? [] : [version]));
   }
 
-  /** Whether the backend shows the change, and the version that it chose. */
-  async function observe(change: Change, backend: Backend): Promise<{ happened?: boolean; version?: string }> {
+  /** Whether the backend shows the change, and the versions that it chose. */
+  async function observe(claim: Claim, backend: Backend): Promise<{ happened?: boolean; versions?: string[] }> {
+    const { change } = claim;
     if (change.versionsBefore !== undefined) {
       const added = versionsAdded(change, (await profile.inspect?.(change.resource, backend)) ?? []);
-      // Of two new versions either could be the caller's, so neither is.
-      return { happened: added.length > 0, version: added.length === 1 ? added[0] : undefined };
+      const tries = 1 + otherTries(claim, records.family(familyKey(change.resource))).length;
+      // Of more new versions than the caller asked for, any could be someone else's, so none is the caller's.
+      return { happened: added.length > 0, versions: added.length <= tries ? added : [] };
     }
     const isHeld = await holds(change.resource, backend);
     if (change.effect === "create" || isHeld === undefined) {
@@ -98,17 +117,18 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
   }
 
   return {
-    confirm,
+    async confirm(claim, version, backend) {
+      await confirm(claim, version === undefined ? [] : [version], backend);
+    },
     release,
     async settle(claim, backend) {
       const { change, heldUntil } = claim;
-      const { happened, version } = change.effect === "update" ? {} : await observe(change, backend);
+      const { happened, versions = [] } = change.effect === "update" ? {} : await observe(claim, backend);
       // With no way to ask, a publish that went unanswered may have worked, so its name is not given to another.
       if (happened ?? (change.effect === "create" && heldUntil > 0)) {
-        await confirm(claim, version, backend);
-        return "confirmed";
+        return (await confirm(claim, versions, backend)) ? "confirmed" : "open";
       }
-      if (change.effect !== "update" && Date.now() < heldUntil + graceInMs) {
+      if (Date.now() < heldUntil + graceInMs) {
         return "open";
       }
       await release(claim);
