@@ -65,7 +65,7 @@ export function compileProfile(definition: ProfileDefinition): Profile {
       .filter((operation) => operation !== "public")
       .map((operation) => ({ operation, action: workspaceAction(usualAction(definition, operation, "POST")) })),
     errorBody: definition.errorBody ?? ((refusal) => ({ error: refusal.message })),
-    inspect: definition.inspect ?? (table.Exists && compileExistence(table.Exists)),
+    inspect: definition.inspect ?? (table.Exists && compileExistence(table.Exists, table.Paths)),
     match(method, written) {
       const target = readTarget(written);
       const found = findRoute(method, target);

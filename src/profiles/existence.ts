@@ -1,4 +1,5 @@
 import type { Resource } from "../policy/need.ts";
+import { Fault } from "../policy/refusal.ts";
 import type { Backend, Held } from "./contract.ts";
 import { unreadableReply } from "./replies.ts";
 import type { RouteTable } from "./route-table.ts";
@@ -6,12 +7,11 @@ import type { RouteTable } from "./route-table.ts";
 /** Compiles a table's `Exists` key: paths to GET, which answer 200 for what the backend holds and 404 otherwise. */
 export function compileExistence(
   exists: NonNullable<RouteTable["Exists"]>,
+  paths: RouteTable["Paths"],
 ): (resource: Resource, backend: Backend) => Promise<Held[]> {
   return async ({ name, version }, backend) => {
     async function answersAt(pattern: string): Promise<boolean> {
-      const path = pattern
-        .replace(/\{name\*?\}/, () => encodeURIComponent(name))
-        .replace("{version}", () => encodeURIComponent(version ?? ""));
+      const path = fillIn(pattern, { name, version }, paths);
       const { status } = await backend.ask("GET", path);
       if (status !== 200 && status !== 404) {
         throw unreadableReply(`whether ${name} exists (status ${status})`);
@@ -28,4 +28,18 @@ export function compileExistence(
     // With no way to ask for one version, any version of a name that exists may exist too.
     return exists.Version === undefined ? [{ name, version }] : [{ name }];
   };
+}
+
+function fillIn(pattern: string, values: Record<string, string | undefined>, paths: RouteTable["Paths"]): string {
+  return pattern.replace(/\{(\w+)(\*?)\}/g, (_whole, word: string, star: string, offset: number) => {
+    const value = values[word] ?? "";
+    if (star !== "") {
+      return value.split("/").map(encodeURIComponent).join("/");
+    }
+    // The backend would answer 404 because no route fits, and that would pass for "this name is free".
+    if (value.includes("/") && !paths.EncodedSlashInNames && !pattern.slice(0, offset).includes("?")) {
+      throw new Fault("bad_request", `Rolegate cannot ask this backend about a ${word} with a slash. Choose another.`);
+    }
+    return encodeURIComponent(value);
+  });
 }

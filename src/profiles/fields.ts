@@ -1,6 +1,7 @@
 import { Fault } from "../policy/refusal.ts";
 import type { ProfileRequest } from "./contract.ts";
-import { ambiguousRequest, foldKey, readJsonBody } from "./json-body.ts";
+import { formHasKey, mentionsKey } from "./form-body.ts";
+import { ambiguousRequest, readJsonBody, readPlainBody } from "./json-body.ts";
 
 /** The longest name or version that Rolegate keeps a record of, in UTF-8 bytes. */
 const longestName = 1024;
@@ -14,10 +15,18 @@ export function checkedName(value: string, what: string): string {
   if (/[\p{Cc}\p{Cs}]/u.test(value)) {
     throw ambiguousRequest(`its ${what} holds a control character or broken Unicode. Remove it`);
   }
+  // A backend that keeps models in folders takes `./churn` for `churn`.
+  if (/(?:^|[/\\])\.\.?(?:[/\\]|$)/.test(value)) {
+    throw ambiguousRequest(`its ${what} has a . or .. segment. Write it without`);
+  }
   return value;
 }
 
 function decodeQueryPart(part: string): string {
+  // Node.js reads raw bytes as Latin-1, and most backends as UTF-8.
+  if (/[^\x21-\x7e]/.test(part)) {
+    throw ambiguousRequest("its query holds a character outside printable ASCII. Percent-encode it");
+  }
   try {
     return decodeURIComponent(part.replaceAll("+", " "));
   } catch {
@@ -27,12 +36,9 @@ function decodeQueryPart(part: string): string {
 
 /** The one value of a query parameter. Throws a `Fault` when it is repeated or spelt another way. */
 export function queryValue(query: string, key: string): string | undefined {
-  const folded = foldKey(key);
   let value: string | undefined;
   for (const pair of query === "" ? [] : query.split("&")) {
-    // Some servers also separate parameters with a semicolon.
-    const mentionsKey = pair.split(";").some((part) => foldKey(decodeQueryPart(part.split("=")[0] ?? "")) === folded);
-    if (!mentionsKey) {
+    if (!mentionsKey(pair, key)) {
       continue;
     }
     if (value !== undefined || !pair.startsWith(`${key}=`) || pair.includes(";")) {
@@ -48,6 +54,10 @@ export async function bodyValue(request: ProfileRequest, key: string): Promise<s
   const value = (await readJsonBody(request)).get(key) ?? undefined;
   if (queryValue(request.query, key) !== undefined) {
     throw ambiguousRequest(`it gives "${key}" in the query, and this route reads the body. Give it in the body alone`);
+  }
+  // One body can be both valid JSON and a valid form, and curl labels JSON as a form unless told otherwise.
+  if (await formHasKey(request, key)) {
+    throw ambiguousRequest(`its body also reads as a form that gives "${key}". Send Content-Type: application/json`);
   }
   if (value !== undefined && typeof value !== "string") {
     throw ambiguousRequest(`"${key}" in its body is not a string. Write it in quotes`);
@@ -73,17 +83,17 @@ export async function requiredField(request: ProfileRequest, field: string): Pro
   return checkedName(value, key);
 }
 
-/** Frameworks merge forms and JSON with the query. Other bodies, such as uploads, stream through unread. */
+/** Frameworks merge forms and JSON with the query. Bodies of other types stream through unread. */
 async function refuseCopyInBody(request: ProfileRequest, key: string): Promise<void> {
-  const contentType = request.headers["content-type"] ?? "";
-  let copy: unknown;
-  if (/json/i.test(contentType)) {
-    copy = (await readJsonBody(request)).get(key);
-  } else if (/x-www-form-urlencoded/i.test(contentType)) {
-    const form = new URLSearchParams((await request.body()).toString());
-    copy = [...form.keys()].find((other) => foldKey(other) === foldKey(key));
-  }
-  if (copy !== undefined) {
+  if ((await formHasKey(request, key)) || (await jsonHasKey(request, key))) {
     throw ambiguousRequest(`it gives "${key}" in the body, and this route reads the query. Give it in the query alone`);
   }
+}
+
+async function jsonHasKey(request: ProfileRequest, key: string): Promise<boolean> {
+  if (!/[/+]json\b/i.test(request.headers["content-type"] ?? "")) {
+    return false;
+  }
+  const isList = /^\s*\[/.test((await readPlainBody(request)).toString("latin1", 0, 64));
+  return !isList && (await readJsonBody(request)).get(key) !== undefined;
 }

@@ -13,19 +13,24 @@ export function ambiguousRequest(problem: string): Fault {
   return new Fault("ambiguous_request", `Rolegate must read this request to authorize it, but ${problem}.`);
 }
 
-/** What is left of a key to a parser that ignores case, Unicode look-alikes, and camel or snake spelling. */
+/**
+ * What is left of a key to a parser that ignores case, look-alikes, invisible characters and camel or snake spelling,
+ * or that ends a key at a NUL or at an index such as `[0]`.
+ */
 export function foldKey(key: string): string {
-  return key.normalize("NFKC").toUpperCase().toLowerCase().replace(/[_-]/g, "");
+  const [stem = ""] = key.normalize("NFKD").split(/\0|(?<=.)\[/, 1);
+  const bare = stem.replace(/[\s\p{C}\p{M}[\]._-]/gu, "");
+  return bare.toUpperCase().toLowerCase();
 }
 
 const parsed = new WeakMap<Buffer, JsonBody>();
 const emptyBody: JsonBody = { get: () => undefined };
 
-/** Reads a body as one strict UTF-8 JSON object. An empty body has no keys. */
-export async function readJsonBody(request: ProfileRequest): Promise<JsonBody> {
+/** Reads a body whose bytes are what the backend will parse: not compressed, and in no other character set. */
+export async function readPlainBody(request: ProfileRequest): Promise<Buffer> {
   const bytes = await request.body();
   if (bytes.length === 0) {
-    return emptyBody;
+    return bytes;
   }
   const encoding = request.headers["content-encoding"];
   if (encoding !== undefined && encoding.toLowerCase() !== "identity") {
@@ -34,6 +39,15 @@ export async function readJsonBody(request: ProfileRequest): Promise<JsonBody> {
   const contentType = request.headers["content-type"] ?? "";
   if (/charset/i.test(contentType.replace(/charset="?utf-?8"?\s*(;|$)/gi, ""))) {
     throw ambiguousRequest("its body names a character set other than UTF-8. Send UTF-8");
+  }
+  return bytes;
+}
+
+/** Reads a body as one strict UTF-8 JSON object. An empty body has no keys. */
+export async function readJsonBody(request: ProfileRequest): Promise<JsonBody> {
+  const bytes = await readPlainBody(request);
+  if (bytes.length === 0) {
+    return emptyBody;
   }
   const body = parsed.get(bytes) ?? parseJsonObject(bytes);
   parsed.set(bytes, body);

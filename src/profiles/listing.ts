@@ -11,8 +11,8 @@ export function compileListing(shape: ListShape, kind: string, itemNeed: Need): 
     itemNeed,
     filter(reply, viewer) {
       const items = valueAt(reply, shape.Items);
-      // Protocol buffers leave an empty list out.
-      if (isObject(reply) && Object.keys(reply).length === 0) {
+      // Protocol buffers leave an empty list out, and Go writes it as null.
+      if (items === null || (isObject(reply) && Object.keys(reply).length === 0)) {
         return reply;
       }
       if (!Array.isArray(items)) {

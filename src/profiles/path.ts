@@ -4,6 +4,8 @@ import { Fault } from "../policy/refusal.ts";
 export interface Target {
   /** Decoded, and without the empty segment of a trailing slash. */
   readonly segments: string[];
+  /** The same segments as they were sent, when any of them is percent-encoded. */
+  readonly encoded?: string[];
   readonly hasTrailingSlash: boolean;
   readonly query: string;
 }
@@ -43,8 +45,13 @@ export function readTarget(target: string): Target {
   }
   const written = path.slice(1).split("/");
   const endsEmpty = written.at(-1) === "";
-  const segments = (endsEmpty ? written.slice(0, -1) : written).map(decodeSegment);
-  return { segments, hasTrailingSlash: endsEmpty && segments.length > 0, query };
+  const sent = endsEmpty ? written.slice(0, -1) : written;
+  return {
+    segments: sent.map(decodeSegment),
+    encoded: path.includes("%") ? sent : undefined,
+    hasTrailingSlash: endsEmpty && sent.length > 0,
+    query,
+  };
 }
 
 function decodeSegment(written: string): string {
@@ -54,10 +61,15 @@ function decodeSegment(written: string): string {
   } catch {
     throw ambiguous("its percent-encoding is not UTF-8. Encode the path again");
   }
-  if (/\p{Cc}|\\|%[0-9a-f]{2}/iu.test(segment)) {
+  // Some servers map look-alikes, such as full-width dots and slashes, to ASCII, and drop invisible marks.
+  const mapped = segment.normalize("NFKC").replace(/\p{Cf}/gu, "");
+  if (mapped.split("/").length !== segment.split("/").length) {
+    throw ambiguous("it holds a character that looks like a slash. Remove it");
+  }
+  if (/\p{Cc}|\\|%[0-9a-f]{2}|%u[0-9a-f]{4}/iu.test(mapped)) {
     throw ambiguous("it encodes a control character or a backslash, or is encoded twice. Remove it");
   }
-  if (segment.split("/").some((part) => /^\s*\.{0,2}\s*$/.test(part))) {
+  if (mapped.split("/").some((part) => /^\s*\.{0,2}\s*$/.test(part))) {
     throw ambiguous("it has an empty, . or .. segment. Write it without");
   }
   return segment;
@@ -65,10 +77,14 @@ function decodeSegment(written: string): string {
 
 /** The fault for a path that only resembles a listed route. */
 export function nearMiss(pattern: string): Fault {
-  return ambiguous(`it resembles ${pattern} but for letter case, white space or a slash. Write it exactly so`);
+  return ambiguous(
+    `it resembles ${pattern} but for letter case, encoding, white space or a slash. Write it exactly so`,
+  );
 }
 
 /** The fault for `%2F` where the backend might take it for a separator. */
 export function encodedSlash(): Fault {
-  return ambiguous("it holds an encoded slash (%2F), which this backend's names cannot have");
+  return ambiguous(
+    "it holds an encoded slash (%2F), which this backend could take for a separator. Use a name without one",
+  );
 }

@@ -1,18 +1,27 @@
+import { METHODS } from "node:http";
 import { z } from "zod";
 import { operations } from "../policy/need.ts";
 
-const field = z.string().regex(/^(path|query|body)\.[\w-]+$/, "write path.NAME, query.NAME or body.NAME");
+const field = z.string().regex(/^(path|query|body)\.[\w-]+$/, "must be path.WORD, query.KEY or body.KEY.");
 
-const method = z.string().regex(/^([A-Za-z]+|\*)$/, "write an HTTP method such as GET, or * for any");
+const method = z.string().refine((text) => text === "*" || METHODS.includes(text.toUpperCase()), {
+  error: "must be an HTTP method such as GET, or * for any.",
+});
 
 /** Each segment is plain text, `{word}` with an optional `:suffix`, or at the end `{word*}` for all the rest. */
+const pathShape = /^(?=\/)(\/|(\/((?!\.\.?(\/|$))[\w.~!$&'()+,=:@-]+|\{\w+\}(:[\w-]+)?))*(\/\{\w+\*\})?)$/;
+
 const pathPattern = z
   .string()
   .regex(
-    /^(\/|(\/([^/{}?#%\s]+|\{\w+\}(:\w+)?))*(\/\{\w+\*\})?)$/,
-    "write a path such as /models/{name}/{version}, with each {word} as a whole segment and no slash at the end",
-  )
-  .min(1);
+    pathShape,
+    "must be a path in plain ASCII such as /models/{name}/{version}, with each {word} as a whole segment, " +
+      "{word*} for all the rest, and no slash at the end.",
+  );
+
+const question = z
+  .string()
+  .regex(/^\/[\x21\x22\x24-\x7e]*$/, "must be a path such as /models/{name} or /model?id={name}.");
 
 const listSchema = z.strictObject({
   /** The dotted path of the array in the reply; empty when the reply is the array. */
@@ -46,7 +55,7 @@ export const routeTableSchema = z.strictObject({
       EncodedSlashInNames: z.boolean().default(false),
     })
     .prefault({}),
-  Exists: z.strictObject({ Name: pathPattern.optional(), Version: pathPattern.optional() }).optional(),
+  Exists: z.strictObject({ Name: question.optional(), Version: question.optional() }).optional(),
   Routes: z.array(routeSchema).min(1),
 });
 

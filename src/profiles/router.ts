@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { encodedSlash, nearMiss, type Target } from "./path.ts";
 import type { RouteTable } from "./route-table.ts";
 
@@ -27,11 +28,19 @@ interface Node<Value> {
 
 const asWritten = (text: string): string => text;
 const asciiLowerCase = (text: string): string => text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
-const loosely = (text: string): string => text.normalize("NFKC").toUpperCase().toLowerCase().trim();
+
+/** What is left of a segment to the most forgiving server: no case, width, accents, invisible marks or outer spaces. */
+function loosely(text: string): string {
+  if (/^[\x21-\x7e]*$/.test(text)) {
+    return text.toLowerCase();
+  }
+  const bare = text.normalize("NFKD").replace(/[\p{M}\p{Cf}]/gu, "");
+  return bare.toUpperCase().toLowerCase().trim();
+}
 
 /**
- * Matches whole decoded segments. A path that is not listed, but that a more forgiving server could take for a listed
- * one, is refused rather than left `unknown`: an Owner may call unknown routes, and would slip past the records.
+ * Matches whole decoded segments. A path that another server could take for another listed route is refused, even
+ * one that would be `unknown`: an Owner may call unknown routes, and would slip past the records.
  */
 export function createRouter<Value>(
   entries: readonly RouterEntry<Value>[],
@@ -40,20 +49,28 @@ export function createRouter<Value>(
   const exact = createTree(entries, paths.IgnoreCase ? asciiLowerCase : asWritten);
   const forgiving = createTree(entries, loosely);
 
-  return (method, { segments, hasTrailingSlash }) => {
-    const hasEncodedSlash = segments.some((segment) => segment.includes("/"));
+  /** A server that decodes before it splits sees more segments, and may arrive at another route or another name. */
+  function survivesSplitting(method: string, segments: readonly string[], found: Found<Value>): boolean {
+    const split = forgiving(method, segments.join("/").split("/"));
+    return (
+      split === undefined || (split.entry === found.entry && isDeepStrictEqual(split.parameters, found.parameters))
+    );
+  }
+
+  return (method, { segments, encoded, hasTrailingSlash }) => {
     const found = hasTrailingSlash && !paths.IgnoreTrailingSlash ? undefined : exact(method, segments);
-    if (hasEncodedSlash) {
-      // A server that decodes before it splits sees more segments, and may arrive at another route.
-      const split = segments.flatMap((segment) => segment.split("/"));
-      const other = forgiving(method, split)?.entry ?? found?.entry;
-      if (!paths.EncodedSlashInNames || found === undefined || other?.value !== found.entry.value) {
+    if (encoded !== undefined && segments.some((segment) => segment.includes("/"))) {
+      if (!paths.EncodedSlashInNames || found === undefined || !survivesSplitting(method, segments, found)) {
         throw encodedSlash();
       }
     }
-    const resembled = found === undefined ? forgiving(method, segments) : undefined;
-    if (resembled !== undefined) {
+    const resembled = forgiving(method, segments);
+    if (resembled !== undefined && resembled.entry !== found?.entry) {
       throw nearMiss(resembled.entry.pattern);
+    }
+    // To a server that routes before it decodes, `churn%3Apredict` is a name, and not `{name}:predict`.
+    if (found !== undefined && encoded !== undefined && exact(method, encoded)?.entry !== found.entry) {
+      throw nearMiss(found.entry.pattern);
     }
     return found;
   };
@@ -103,7 +120,8 @@ function createTree<Value>(
   }
 
   function pick(leaves: Leaves<Value>, method: string, values: readonly string[]): Found<Value> | undefined {
-    const leaf = leaves.get(method) ?? leaves.get("*");
+    // Many servers answer HEAD with their GET handler, so a catch-all must not take it from a stricter GET route.
+    const leaf = leaves.get(method) ?? (method === "HEAD" ? undefined : leaves.get("*"));
     if (leaf === undefined) {
       return undefined;
     }

@@ -6,8 +6,7 @@ import { ambiguousEmptyList, implicitRole } from "../../policy/implicit-role.ts"
 import { builtInProfiles } from "../../profiles/built-in.ts";
 import { compileProfile } from "../../profiles/compile.ts";
 import type { Profile } from "../../profiles/contract.ts";
-import { routeTableSchema } from "../../profiles/route-table.ts";
-import { tableProblems } from "../../profiles/table-problems.ts";
+import { profileFileSchema } from "../../profiles/profile-file.ts";
 import type { SettingsFlags } from "../settings-flags.ts";
 
 /** The settings, with everything that they refer to read and checked. */
@@ -49,12 +48,7 @@ function refuseAmbiguousEmptyList({ settings, locate }: LoadedSettings): void {
 function readProfile({ settings, locate }: LoadedSettings): Profile {
   const name = settings.Backend.Profile;
   if (isAbsolute(name)) {
-    const table = readDocument(name, routeTableSchema);
-    const problems = tableProblems(table).map((message) => ({ where: name, message }));
-    if (problems.length > 0) {
-      throw new SettingsError(problems);
-    }
-    return compileProfile({ table });
+    return compileProfile({ table: readDocument(name, profileFileSchema) });
   }
   const definition = builtInProfiles.find(({ table }) => table.Name === name.toLowerCase());
   if (definition === undefined) {

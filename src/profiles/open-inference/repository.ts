@@ -1,7 +1,7 @@
 import { type Resource, workspaceAction } from "../../policy/need.ts";
 import type { Backend, Held, ProfileRequest, RequestNeed } from "../contract.ts";
 import { readJsonBody } from "../json-body.ts";
-import { textAt, unreadableReply } from "../replies.ts";
+import { requiredTextAt, textAt, unreadableReply } from "../replies.ts";
 
 /** Asks whether a model is loaded. One that only lies in the repository is free to be published. */
 export async function inspectModel({ name }: Resource, backend: Backend): Promise<Held[]> {
@@ -23,7 +23,7 @@ export async function inspectModel({ name }: Resource, backend: Backend): Promis
   }
   return index.json
     .filter((model) => /^(READY|LOADING|UNLOADING)$/.test(textAt(model, "state") ?? ""))
-    .map((model) => ({ name: textAt(model, "name") ?? "" }));
+    .map((model) => ({ name: requiredTextAt(model, "name", "its repository") }));
 }
 
 /** Triton's `unload_dependents` also unloads models that the request does not name, so it takes `configure`. */
