@@ -10,6 +10,8 @@ import { createDirectorySource } from "./directory-source.ts";
 import { fingerprint } from "./fingerprint.ts";
 import { createLocalSource } from "./local/local-source.ts";
 import { createIssuer } from "./oidc/issuer.ts";
+import { createKeyDownload } from "./oidc/key-download.ts";
+import { noKeys, watchSigningKeys } from "./oidc/signing-keys.ts";
 import { createPasswordCheck } from "./passwords.ts";
 import { badCredential, type Source } from "./source.ts";
 import { meansLocalAdmin, parseName, primarySourceOf } from "./source-names.ts";
@@ -21,6 +23,8 @@ export interface IdentityOptions {
   readonly store: Store;
   readonly log: Log;
   readonly observer: IdentityObserver;
+  /** Whether no issuer is asked for its keys. No token is accepted then. */
+  readonly ignoresTokens?: boolean;
 }
 
 const howToSignIn = "Send an Authorization header with a Bearer token, or with a Basic user name and password.";
@@ -29,11 +33,16 @@ const unknownKind = badCredential(`This kind of credential is not supported. ${h
 
 /** Joins the configured sources. It waits for the store, and for no issuer or directory. */
 export async function createIdentity(options: IdentityOptions): Promise<Identity> {
-  const { settings, cacheLifetimeInMs, store, log, observer } = options;
+  const { settings, cacheLifetimeInMs, store, log, observer, ignoresTokens } = options;
   const primarySource = primarySourceOf(settings);
   const local = await createLocalSource(store, settings.LocalAdmin?.Password, primarySource);
   const directory = settings.LDAP && (await createDirectorySource(settings.LDAP, observer));
-  const issuers = settings.Issuers.map((issuer) => createIssuer(issuer, primarySource, log));
+  const issuers = settings.Issuers.map((issuer) => {
+    const keys = ignoresTokens
+      ? noKeys
+      : watchSigningKeys(createKeyDownload(issuer), log.child({ issuer: issuer.Name }));
+    return createIssuer(issuer, primarySource, keys);
+  });
 
   const cache = createCallerCache(cacheLifetimeInMs, observer, log);
   const checkPassword = createPasswordCheck({ settings, local, directory, cache });

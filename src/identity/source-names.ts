@@ -1,5 +1,6 @@
 import type { AuthenticationSettings } from "../config/settings.ts";
 import { foldName, type Subject, subjectKey } from "../policy/caller.ts";
+import { groupDisplayName } from "./ldap/group-name.ts";
 
 /** A name, and the source that it belongs to. */
 export interface SourcedName {
@@ -45,12 +46,13 @@ export function keyOfName(type: Subject["type"], source: string, name: string): 
 
 /**
  * The key of a written user or group, taken at its word. For issuers and local accounts this is the real key.
- * For LDAP it only matches other literal keys, since the real one comes from the directory.
+ * For LDAP it only matches other literal keys, since the real one comes from the directory: a group's is that of its
+ * bare name, however it is written.
  */
 export function literalKey(subject: Subject, settings: AuthenticationSettings): string {
   const { source, name } = parseName(subject.name, settings);
   const isDirectoryGroup = source === "ldap" && subject.type === "group";
-  return keyOfName(subject.type, source, isDirectoryGroup ? name.replace(/^cn=(?=[^=]+$)/i, "") : name);
+  return keyOfName(subject.type, source, isDirectoryGroup ? groupDisplayName(name) : name);
 }
 
 /** A name as it is written for people and backends: bare in the primary source, and with its prefix elsewhere. */

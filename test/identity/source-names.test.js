@@ -26,7 +26,7 @@ describe("written names", () => {
     ["group", "sso:CN=Admins", "group:sso:cn=admins"],
     ["user", "local:Alice", "user:local:alice"],
     ["group", "CN=Admins", "group:ldap:admins"],
-    ["group", "CN=Admins,DC=test", "group:ldap:cn=admins,dc=test"],
+    ["group", "CN=Admins,DC=test", "group:ldap:admins"],
   ])("have a key without a directory: %s %s", (type, name, key) => {
     expect(literalKey({ type, name }, withLdap)).toBe(key);
   });

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 import { demoAuthorization, demoPassword, demoUsers } from "../../demo/cast.ts";
 import { demoTour } from "../../demo/tour.ts";
 import { hashPassword } from "../../identity/local/password-hash.ts";
@@ -16,12 +16,19 @@ export function addDemoCommand(program: Command): void {
   program
     .command("demo")
     .description("run the proxy on loopback before a stand-in web node, with sample users")
-    .option("--port <port>", "the traffic port (default: 8080, or any free one)")
-    .option("--admin-port <port>", "the admin port (default: 9090, or any free one)")
+    .option("--port <port>", "the traffic port (default: 8080, or any free one)", parsePort)
+    .option("--admin-port <port>", "the admin port (default: 9090, or any free one)", parsePort)
     .action(demo);
 }
 
-async function demo(flags: { port?: string; adminPort?: string }): Promise<void> {
+function parsePort(written: string): number {
+  if (!/^\d+$/.test(written) || Number(written) > 65535) {
+    throw new InvalidArgumentError("Give a number from 0 to 65535; 0 picks a free port.");
+  }
+  return Number(written);
+}
+
+async function demo(flags: { port?: number; adminPort?: number }): Promise<void> {
   const { startWebNode } = await import("../../demo/web-node/web-node.ts");
   const webNode = await startWebNode({});
   const overrides = {

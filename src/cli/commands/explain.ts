@@ -44,7 +44,7 @@ async function explain(method: string, target: string, flags: ExplainFlags): Pro
   const { user, group = [], body } = flags;
   const isOffline = group.length > 0 || user === undefined;
 
-  const { caller, explanation } = await withIdleGate(configuration, isOffline, async (gate) => {
+  const { caller, explanation } = await withIdleGate(configuration, isOffline ? group : undefined, async (gate) => {
     const caller = isOffline
       ? await supposedCaller(user, group, gate.identity, configuration.settings.Authentication)
       : await realCaller(user, gate);

@@ -20,6 +20,8 @@ export interface Surroundings {
   readonly store: Store;
   readonly log: Log;
   readonly observer: IdentityObserver;
+  /** Whether no token will be checked, so that no issuer is asked for its keys. */
+  readonly ignoresTokens?: boolean;
   /** Replaces the look-up of declared groups in their directory. */
   readonly resolve?: Resolver["resolve"];
 }
@@ -37,13 +39,15 @@ export async function openConfiguredStore({ settings, locate }: Configuration): 
 /** Builds the parts that a request passes through, and returns them with the function that closes them. */
 export async function openGate(
   configuration: Configuration,
-  { store, log, observer, resolve }: Surroundings,
+  { resolve, ...surroundings }: Surroundings,
 ): Promise<{ gate: Gate; close(): Promise<void> }> {
   const { settings, profile, backendName } = configuration;
+  const { store, log } = surroundings;
   const { Authentication, Authorization, Backend, Proxy: Listeners } = settings;
 
+  await refuseMalformedSearchFilter(configuration);
   const cacheLifetimeInMs = Authorization.CacheLifeTimeInMinutes * 60_000;
-  const identity = await createIdentity({ settings: Authentication, cacheLifetimeInMs, store, log, observer });
+  const identity = await createIdentity({ settings: Authentication, cacheLifetimeInMs, ...surroundings });
   const resolver: Resolver = {
     sourceOf: (subject) => parseName(subject.name, Authentication).source,
     resolve: resolve ?? identity.resolve,
@@ -74,6 +78,22 @@ export async function openGate(
       await Promise.all([identity.close(), upstream.pool.close()]);
     },
   };
+}
+
+/** The schema cannot check this: it takes the LDAP library, which is loaded only when LDAP is on. */
+async function refuseMalformedSearchFilter({ settings, locate }: Configuration): Promise<void> {
+  const { LDAP } = settings.Authentication;
+  if (LDAP === undefined) {
+    return;
+  }
+  const { isWellFormedFilter } = await import("../../identity/ldap/search-filter.ts");
+  if (!isWellFormedFilter(LDAP.SearchFilter)) {
+    const key = "Authentication.LDAP.SearchFilter";
+    const message =
+      "is not an LDAP filter. Write one such as (&(objectClass=person)(uid={0})), " +
+      "with \\28 and \\29 for parentheses within a value.";
+    throw new SettingsError([{ where: locate(key.split(".")), key, message }]);
+  }
 }
 
 function credentialHeader({ Credential }: BackendSettings): Upstream["credential"] {

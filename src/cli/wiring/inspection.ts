@@ -1,7 +1,9 @@
 import { existsSync } from "node:fs";
 import type { AuthenticationSettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
-import type { Identity } from "../../identity/contract.ts";
+import type { Identity, Resolution } from "../../identity/contract.ts";
+import { normalizeDn } from "../../identity/ldap/distinguished-name.ts";
+import { isFullDn } from "../../identity/ldap/group-name.ts";
 import { keyOfName, literalKey, meansLocalAdmin, parseName } from "../../identity/source-names.ts";
 import type { Caller, Subject } from "../../policy/caller.ts";
 import type { Gate } from "../../proxy/gate.ts";
@@ -11,12 +13,12 @@ import type { Configuration } from "./configuration.ts";
 import { openConfiguredStore, openGate } from "./gate.ts";
 
 /**
- * Opens a gate that decides but serves nothing, runs `work`, and closes it. It creates no store. When `isOffline`,
- * declared groups are taken at their word, and no directory is contacted.
+ * Opens a gate that decides but serves nothing, runs `work`, and closes it. It creates no store and contacts no issuer.
+ * With `supposedGroups` it contacts no directory either: declared groups are compared with those, as written.
  */
 export async function withIdleGate<Result>(
   configuration: Configuration,
-  isOffline: boolean,
+  supposedGroups: readonly string[] | undefined,
   work: (gate: Gate) => Promise<Result>,
 ): Promise<Result> {
   const { Store, Authentication } = configuration.settings;
@@ -26,7 +28,8 @@ export async function withIdleGate<Result>(
     store,
     log: createLog("warn", { write: (line) => process.stderr.write(`${JSON.parse(line).msg}\n`) }),
     observer: { cacheRequest: () => undefined, directoryLookup: () => undefined },
-    resolve: isOffline ? async (subject) => ({ key: literalKey(subject, Authentication) }) : undefined,
+    ignoresTokens: true,
+    resolve: supposedGroups && (async (subject) => resolveAsWritten(subject, supposedGroups, Authentication)),
   });
   try {
     return await work(gate);
@@ -34,6 +37,24 @@ export async function withIdleGate<Result>(
     await close();
     await store.close();
   }
+}
+
+/** A bare name matches any DN of that name, but two DNs that differ are two groups, even if their names agree. */
+function resolveAsWritten(subject: Subject, groups: readonly string[], settings: AuthenticationSettings): Resolution {
+  const key = literalKey(subject, settings);
+  const dn = subject.type === "group" ? fullDnOf(subject.name, settings) : undefined;
+  if (dn === undefined) {
+    return { key };
+  }
+  const isHeld = groups
+    .filter((name) => literalKey({ type: "group", name }, settings) === key)
+    .some((name) => (fullDnOf(name, settings) ?? dn) === dn);
+  return { key: isHeld ? key : keyOfName("group", "ldap", dn) };
+}
+
+function fullDnOf(written: string, settings: AuthenticationSettings): string | undefined {
+  const { source, name } = parseName(written, settings);
+  return source === "ldap" && isFullDn(name) ? normalizeDn(name) : undefined;
 }
 
 /** A caller who is taken to be in exactly these groups. Only the store is consulted, for a local user's identity. */

@@ -21,6 +21,22 @@ function tidy(written: string): string {
     .replace(/(?:\\[89a-f][0-9a-f])+/gi, (bytes) => Buffer.from(bytes.replaceAll("\\", ""), "hex").toString("utf8"));
 }
 
+/** Whether `SearchFilter` can be used. */
+export function isWellFormedFilter(written: string): boolean {
+  // ldapts supplies a missing last parenthesis, but a filter that was cut short may have lost a condition with it.
+  if (written.split("(").length !== written.split(")").length) {
+    return false;
+  }
+  const filter = createUserFilter(written);
+  try {
+    filter.matching("someone");
+    filter.matchingAnyone();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Reads `SearchFilter`. One that is malformed throws when it is used. */
 export function createUserFilter(written: string): UserFilter {
   const template = tidy(written);

@@ -2,12 +2,10 @@ import { errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, j
 import type { IssuerSettings } from "../../config/settings.ts";
 import type { Caller } from "../../policy/caller.ts";
 import { Fault } from "../../policy/refusal.ts";
-import type { Log } from "../../telemetry/log.ts";
 import { badCredential, type Proof, type Refused, type TokenSource } from "../source.ts";
 import { keyOfName } from "../source-names.ts";
 import { callerFromClaims } from "./claims.ts";
-import { createKeyDownload } from "./key-download.ts";
-import { watchSigningKeys } from "./signing-keys.ts";
+import type { SigningKeys } from "./signing-keys.ts";
 
 const algorithms = ["RS", "PS", "ES"]
   .flatMap((family) => [`${family}256`, `${family}384`, `${family}512`])
@@ -18,9 +16,8 @@ const expired = badCredential("The token has expired. Get a new one.");
 /** A token's claims, and the keys that vouched for them; or why they did not. */
 type Verification = { readonly claims: JWTPayload; readonly keySet: JWTVerifyGetKey } | { readonly error: unknown };
 
-/** One OIDC issuer as a source. Its keys load in the background. */
-export function createIssuer(settings: IssuerSettings, primarySource: string, log: Log): TokenSource {
-  const keys = watchSigningKeys(createKeyDownload(settings), log.child({ issuer: settings.Name }));
+/** One OIDC issuer as a source. It closes `keys` when it is closed. */
+export function createIssuer(settings: IssuerSettings, primarySource: string, keys: SigningKeys): TokenSource {
   const rules: JWTVerifyOptions = {
     issuer: settings.Issuer,
     audience: [...settings.Audience],
