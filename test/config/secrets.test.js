@@ -1,9 +1,9 @@
-import { execFileSync } from "node:child_process";
 import { generateKeyPairSync } from "node:crypto";
 import { join } from "node:path";
 import { rootCertificates } from "node:tls";
 import { expect, test } from "vitest";
-import { load, refusal, writeFiles } from "./settings-files.js";
+import { makeCertificates } from "../support/certificates.js";
+import { load, refusal } from "./settings-files.js";
 
 const admin = (keys) => `Authentication: {LocalAdmin: {${keys}}}`;
 const passwordOf = (files, options) => load(files, options).settings.Authentication.LocalAdmin.Password;
@@ -64,10 +64,8 @@ test.each([
   expect(message).not.toContain("unter2");
 });
 
-test("a certificate and its key are read", () => {
-  const key = newKey();
-  const request = ["req", "-x509", "-key", join(writeFiles({ key }), "key"), "-subj", "/CN=localhost"];
-  const certificate = execFileSync("openssl", request, { encoding: "utf8" });
+test("a certificate and its key are read", async () => {
+  const { certificate, key } = await makeCertificates();
   const text = "Proxy: {Tls: {CertificateFile: certificate, KeyFile: key}}\nBackend: {Tls: {CaFile: ca}}";
   const ca = rootCertificates.slice(0, 2).join("\n");
   const { settings } = load({ "a.yaml": text, certificate, key, ca });
