@@ -1,84 +1,14 @@
 import { z } from "zod";
-import { isHost } from "./addresses.ts";
-import { certificates, path, protectedUrl, rule, secret, text, timeout } from "./fields.ts";
-import { withTraits } from "./traits.ts";
-
-const ldapKeys = z.object({
-  Enabled: z.boolean().default(true),
-  Host: z.string().refine(isHost, "must be a host name or IP address alone. Use Port and UseLDAPS for the rest."),
-  Port: z.int().min(1).max(65535).optional(),
-  UseLDAPS: z.boolean().default(false),
-  UseStartTLS: z.boolean().default(false),
-  Ca: certificates.optional(),
-  QueryUserDn: text.optional(),
-  QueryUserPassword: secret.optional(),
-  SearchBase: text,
-  GroupSearchBase: text.optional(),
-  SearchFilter: z
-    .string()
-    .includes("{0}", "must hold {0} where the login name goes, as in uid={0}.")
-    .default("uid={0}"),
-  UniqueUserIdentifierAttributeName: text.optional(),
-  TimeoutInSeconds: timeout.default(5),
-});
-
-const ldap = ldapKeys
-  .check(
-    rule(
-      ["UseStartTLS", "UseLDAPS"],
-      (section) => !(section.UseStartTLS && section.UseLDAPS),
-      "cannot be combined with UseLDAPS. Set one of them to false.",
-    ),
-    // A directory takes a name without a password as an anonymous bind, which may see no groups.
-    rule(
-      ["QueryUserPassword", "QueryUserDn"],
-      (section) => section.QueryUserDn === undefined || section.QueryUserPassword !== undefined,
-      "is needed with QueryUserDn. Set it or QueryUserPasswordFile.",
-    ),
-    rule(
-      ["QueryUserDn", "QueryUserPassword"],
-      (section) => section.QueryUserPassword === undefined || section.QueryUserDn !== undefined,
-      "is needed with QueryUserPassword. Set it, or remove the password to search anonymously.",
-    ),
-  )
-  .transform((section) => ({ ...section, Port: section.Port ?? (section.UseLDAPS ? 636 : 389) }));
-
-const issuer = z.object({
-  Name: z
-    .string()
-    .regex(/^[a-z0-9_-]+$/i, "must consist of letters, digits, _ and -, such as sso.")
-    .toLowerCase()
-    .refine((name) => !["ldap", "aad", "local"].includes(name), "is reserved (ldap, aad, local). Choose another."),
-  Issuer: protectedUrl,
-  Audience: z.union([text, z.array(text).min(1)]).transform((audience) => [audience].flat()),
-  GroupsClaim: text.default("groups"),
-  NameClaim: text.default("sub"),
-  JwksUrl: protectedUrl.optional(),
-  Ca: certificates.optional(),
-  // Kept as a path, because the token in it rotates.
-  JwksTokenFile: path.optional(),
-});
-
-const issuers = z.array(issuer).superRefine((entries, context) => {
-  for (const key of ["Name", "Issuer"] as const) {
-    const seen = new Set<string>();
-    for (const [index, entry] of entries.entries()) {
-      if (seen.has(entry[key])) {
-        const remedy = key === "Name" ? "Choose another." : "Keep one entry, with a list as its Audience.";
-        context.addIssue({ code: "custom", path: [index, key], message: `is that of an earlier issuer. ${remedy}` });
-      }
-      seen.add(entry[key]);
-    }
-  }
-});
+import { entraSchema } from "./entra-settings.ts";
+import { secret } from "./fields.ts";
+import { issuersSchema } from "./issuer-settings.ts";
+import { ldapSchema } from "./ldap-settings.ts";
 
 /** The `Authentication` section. */
 export const authenticationSchema = z.object({
   LocalAdmin: z.object({ Password: secret }).optional(),
-  LDAP: withTraits(ldap, {
-    switchable: true,
-    ignored: ["DisplayNameAttributeName", "EmailAttributeName", "BindFilter"],
-  }).optional(),
-  Issuers: issuers.default([]),
+  LDAP: ldapSchema.optional(),
+  AzureActiveDirectory: entraSchema.optional(),
+  Issuers: issuersSchema.default([]),
   MaxFailedLoginsPerMinute: z.int().min(1).default(10),
 });

@@ -20,6 +20,7 @@ export function resolveFiles(tree: Tree, path: KeyPath, report: Report): Tree {
   if (tree.kind === "section") {
     const entries = tree.entries
       .filter(({ value }) => !isDisabled(value))
+      .filter(({ value }) => !(tree.traits?.emptyIsUnset && value.kind === "scalar" && value.value === ""))
       .map(({ key, value }) => ({ key, value: resolveFiles(value, [...path, key], report) }));
     return { ...tree, entries };
   }

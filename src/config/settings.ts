@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { isAddressOrRange } from "./addresses.ts";
 import { authenticationSchema } from "./authentication-settings.ts";
+import { credentialSchema } from "./credential-settings.ts";
 import {
   backendUrl,
   certificates,
@@ -10,7 +11,6 @@ import {
   profile,
   rule,
   seconds,
-  secret,
   storeUrl,
   text,
   timeout,
@@ -18,6 +18,7 @@ import {
 import { keyMatches } from "./pem.ts";
 
 export type { ListenAddress } from "./addresses.ts";
+export type { BackendCredential } from "./credential-settings.ts";
 
 const keyMatchesCertificate = rule<{ Certificate?: string; Key?: string }>(
   ["Key", "Certificate"],
@@ -41,31 +42,6 @@ const proxy = z.object({
   MaxInspectedBodyInMegabytes: z.number().positive().max(500).default(64),
 });
 
-const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be a header name, such as X-Api-Key.");
-const headerValue = secret.regex(/^[\t -~]*$/, "must be one line of printable ASCII. Remove the other characters.");
-
-const credential = z
-  .object({
-    Type: z.enum(["None", "Header"]).optional(),
-    Name: headerName.default("Authorization"),
-    Value: headerValue.optional(),
-  })
-  .check(
-    rule(
-      ["Value", "Type"],
-      ({ Type, Value }) => Type !== "Header" || Value !== undefined,
-      "is needed with Type: Header. Set it or ValueFile.",
-    ),
-    rule(
-      ["Type", "Value"],
-      ({ Type, Value }) => Value === undefined || Type !== undefined,
-      "is needed with Value. Set it to Header.",
-    ),
-  )
-  .transform(({ Type, Name, Value }): BackendCredential => {
-    return Type === "Header" && Value !== undefined ? { Type, Name, Value } : { Type: "None" };
-  });
-
 const backendTls = z
   .object({
     Ca: certificates.optional(),
@@ -86,7 +62,7 @@ const backend = z.object({
   Url: backendUrl,
   Profile: profile.default("microsoft-ml-server"),
   Name: text.optional(),
-  Credential: credential.prefault({}),
+  Credential: credentialSchema.prefault({}),
   Tls: backendTls.prefault({}),
   ConnectTimeoutInSeconds: timeout.default(10),
   FirstByteTimeoutInSeconds: timeout.default(3600),
@@ -134,12 +110,12 @@ export type Settings = z.output<typeof settingsSchema>;
 export type ProxySettings = Settings["Proxy"];
 /** The model server, and how to reach it. */
 export type BackendSettings = Settings["Backend"];
-/** What Rolegate shows the backend in place of the caller's credential. */
-export type BackendCredential = { Type: "None" } | { Type: "Header"; Name: string; Value: string };
 /** The sources of identities. */
 export type AuthenticationSettings = Settings["Authentication"];
 /** An enabled directory. */
 export type LdapSettings = NonNullable<AuthenticationSettings["LDAP"]>;
+/** An enabled Entra ID tenant. */
+export type EntraSettings = NonNullable<AuthenticationSettings["AzureActiveDirectory"]>;
 /** One OIDC issuer. Its `Name` is in lower case. */
 export type IssuerSettings = AuthenticationSettings["Issuers"][number];
 /** The declared roles. A role that is not declared is `undefined`, which differs from an empty list. */

@@ -8,6 +8,8 @@ export interface Traits {
   absolute?: (value: string, folder: string) => string;
   /** `Enabled: false` removes this section before its files are read or its values checked. */
   switchable?: boolean;
+  /** A key of this section whose value is `""` counts as not set. */
+  emptyIsUnset?: boolean;
   /** Keys of this section that are accepted and dropped. */
   ignored?: string[];
 }
