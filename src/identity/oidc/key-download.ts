@@ -12,8 +12,14 @@ export interface KeyDownload {
   close(): Promise<void>;
 }
 
-/** Fetches keys from `JwksUrl`, or from where the issuer's discovery document says. Redirects are not followed. */
-export function createKeyDownload(settings: IssuerSettings): KeyDownload {
+/** Fetches the JSON documents that an issuer publishes. */
+export interface DocumentClient {
+  getJson(url: string): Promise<unknown>;
+  close(): Promise<void>;
+}
+
+/** Opens a client that follows no redirects. */
+export function openDocumentClient(settings: Partial<Pick<IssuerSettings, "Ca" | "JwksTokenFile">>): DocumentClient {
   const dispatcher = new Agent({ connect: { ca: settings.Ca, timeout: timeoutInMs }, maxResponseSize });
 
   async function getJson(url: string): Promise<unknown> {
@@ -35,6 +41,13 @@ export function createKeyDownload(settings: IssuerSettings): KeyDownload {
     }
   }
 
+  return { getJson, close: () => dispatcher.destroy() };
+}
+
+/** Fetches keys from `JwksUrl`, or from where the issuer's discovery document says. */
+export function createKeyDownload(settings: IssuerSettings): KeyDownload {
+  const { getJson, close } = openDocumentClient(settings);
+
   async function discoverKeyUrl(): Promise<string> {
     const document = await getJson(`${settings.Issuer.replace(/\/$/, "")}/.well-known/openid-configuration`);
     return keyUrlOf(document, settings.Issuer);
@@ -42,7 +55,7 @@ export function createKeyDownload(settings: IssuerSettings): KeyDownload {
 
   return {
     fetch: async () => getJson(settings.JwksUrl ?? (await discoverKeyUrl())),
-    close: () => dispatcher.destroy(),
+    close,
   };
 }
 
@@ -56,13 +69,15 @@ export function keyUrlOf(document: unknown, expectedIssuer: string): string {
   if (typeof keyUrl !== "string" || !URL.canParse(keyUrl)) {
     throw new Error("its discovery document has no usable jwks_uri. Set JwksUrl");
   }
-  const url = new URL(keyUrl);
-  // An issuer elsewhere must not send us to loopback, where the backend listens unguarded.
-  const isSafe = isLoopback(url) ? isLoopback(new URL(expectedIssuer)) : url.protocol === "https:";
-  if (!isSafe) {
+  if (!isSafeKeyUrl(new URL(keyUrl), new URL(expectedIssuer))) {
     throw new Error("its jwks_uri must use HTTPS, and may be on loopback only if the issuer is. Set JwksUrl");
   }
   return keyUrl;
+}
+
+/** Whether `publisher` may send us to `url`. One elsewhere must not name loopback, where the backend is unguarded. */
+export function isSafeKeyUrl(url: URL, publisher: URL): boolean {
+  return isLoopback(url) ? isLoopback(publisher) : url.protocol === "https:";
 }
 
 function isLoopback({ hostname }: URL): boolean {
