@@ -1,3 +1,5 @@
+import type { ServerResponse } from "node:http";
+import { TLSSocket } from "node:tls";
 import type { Refusal } from "../policy/refusal.ts";
 import type { Profile } from "../profiles/contract.ts";
 import type { Decision } from "../telemetry/report.ts";
@@ -26,6 +28,16 @@ function decisionOf({ status }: Refusal): Decision {
   return status >= 499 ? "error" : "deny";
 }
 
+/** Breaking the connection is the only way left to say that a reply under way is not whole. */
+function breakOff(response: ServerResponse): void {
+  const { socket } = response;
+  // HTTP/1.0, which nginx speaks by default, has no chunks: a plain close would pass for the reply's end.
+  if (response.req.httpVersion === "1.0" && socket?.writable && !(socket instanceof TLSSocket)) {
+    socket.resetAndDestroy();
+  }
+  response.destroy();
+}
+
 /** Refuses a request, in the shape that the backend's own clients parse. */
 export function refuse(exchange: Exchange, refusal: Refusal, profile: Profile): void {
   const { response } = exchange;
@@ -35,9 +47,8 @@ export function refuse(exchange: Exchange, refusal: Refusal, profile: Profile): 
     exchange.decision = decisionOf(refusal);
     exchange.decidedAt = performance.now();
   }
-  // Breaking the connection is the only way left to say that a reply under way is not whole.
   if (response.headersSent || response.destroyed) {
-    response.destroy();
+    breakOff(response);
     return;
   }
   const headers = ["x-rolegate-reason", refusal.reason, ...(refusal.status === 401 ? challenges : [])];

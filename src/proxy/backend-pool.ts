@@ -58,7 +58,9 @@ export interface BackendPool {
   /** Without a slash at its end. */
   readonly url: string;
   readonly tls: ConnectionOptions;
+  readonly connectTimeoutInMs: number;
   readonly firstByteTimeoutInMs: number;
+  readonly idleTimeoutInMs: number;
   /** Resolves when the whole reply has gone to the receiver. Rejects with a `Fault`. */
   send(outgoing: Outgoing, receiver: Receiver): Promise<void>;
   close(): Promise<void>;
@@ -71,10 +73,12 @@ export function openBackendPool(address: string, settings: BackendSettings): Bac
   const { Ca, Certificate, Key, ServerName } = settings.Tls;
   const tls = { ca: Ca, cert: Certificate, key: Key, ...(ServerName && { servername: ServerName }) };
   const firstByteTimeoutInMs = Math.ceil(settings.FirstByteTimeoutInSeconds * 1000);
+  const connectTimeoutInMs = Math.ceil(settings.ConnectTimeoutInSeconds * 1000);
+  const idleTimeoutInMs = Math.ceil(settings.IdleTimeoutInSeconds * 1000);
   const pool = new Pool(origin, {
-    connect: { ...tls, timeout: Math.ceil(settings.ConnectTimeoutInSeconds * 1000) },
+    connect: { ...tls, timeout: connectTimeoutInMs },
     headersTimeout: firstByteTimeoutInMs,
-    bodyTimeout: Math.ceil(settings.IdleTimeoutInSeconds * 1000),
+    bodyTimeout: idleTimeoutInMs,
     keepAliveTimeout: Math.ceil(settings.KeepAliveInSeconds * 1000),
     keepAliveMaxTimeout: Math.ceil(settings.KeepAliveInSeconds * 1000),
     maxHeaderSize: 64 * 1024,
@@ -104,6 +108,10 @@ export function openBackendPool(address: string, settings: BackendSettings): Bac
             if (status >= 200) {
               receiver.onHead(status, headers);
             }
+            // A 304 may give the length of the body that it leaves out, which undici takes for a reply cut short.
+            if (status === 304) {
+              resolve();
+            }
           },
           onResponseData: (_controller, chunk) => receiver.onData(chunk),
           onResponseEnd: () => resolve(),
@@ -120,5 +128,6 @@ export function openBackendPool(address: string, settings: BackendSettings): Bac
     });
   }
 
-  return { url: origin + basePath, tls, firstByteTimeoutInMs, send, close: () => pool.destroy() };
+  const timeouts = { connectTimeoutInMs, firstByteTimeoutInMs, idleTimeoutInMs };
+  return { url: origin + basePath, tls, ...timeouts, send, close: () => pool.destroy() };
 }

@@ -1,5 +1,5 @@
 import type { Server, ServerResponse } from "node:http";
-import type { Socket } from "node:net";
+import { type Socket, Server as TcpServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** The open connections of a listener, and the requests under way on them. */
@@ -18,10 +18,12 @@ export function trackConnections(server: Server): Connections {
   const sockets = new Set<Socket>();
   let underWay = 0;
   let isDraining = false;
-  server.on("connection", (socket: Socket) => {
+  function track(socket: Socket): void {
     sockets.add(socket);
     socket.once("close", () => sockets.delete(socket));
-  });
+  }
+  // With TLS, unsent bytes wait in the secure socket, not in the one below it.
+  server.on("connection", track).on("secureConnection", track);
 
   async function waitUntil(isDone: () => boolean, timeoutInMs: number): Promise<void> {
     const deadline = performance.now() + timeoutInMs;
@@ -42,8 +44,8 @@ export function trackConnections(server: Server): Connections {
     },
     async drain(timeoutInMs) {
       isDraining = true;
-      server.close();
-      // A reply that has ended may still be on its way to a slow client.
+      // A reply that has ended may still be on its way to a slow client, and the HTTP server's own `close` cuts it off.
+      TcpServer.prototype.close.call(server);
       const isFlushed = (): boolean => [...sockets].every((socket) => socket.writableLength === 0);
       await waitUntil(() => underWay === 0 && isFlushed(), timeoutInMs);
       for (const socket of sockets) {

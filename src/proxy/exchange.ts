@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Fault } from "../policy/refusal.ts";
 import type { RequestReport } from "../telemetry/report.ts";
 import type { Peer } from "./peer.ts";
 
@@ -22,8 +23,8 @@ export interface Exchange extends Writable<RequestReport> {
   body: Promise<Buffer> | undefined;
   /** How much of the memory for inspected bodies this exchange holds. */
   heldBytes: number;
-  /** Called when the client leaves, to stop whatever the exchange is waiting for. */
-  cancel: (() => void) | undefined;
+  /** Called when the client leaves or stalls, to end whatever the exchange is waiting for with that fault. */
+  cancel: ((fault: Fault) => void) | undefined;
 }
 
 type Writable<Type> = { -readonly [Key in keyof Type]: Type[Key] };

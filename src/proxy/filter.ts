@@ -6,14 +6,16 @@ import type { Reply } from "./forward.ts";
 const stringOrLongNumber = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
 
 /** Cuts a listing down to what the caller may read. One that cannot be read is a fault, and is never passed on. */
-export function filterReply(reply: Reply, listing: Listing, viewer: Viewer): Reply {
+export function filterReply(reply: Reply, listing: Listing, viewer: Viewer, method: string): Reply {
   if (reply.status >= 300) {
     return reply;
   }
-  const body = Buffer.from(transformJson(new TextDecoder().decode(reply.body), (json) => listing.filter(json, viewer)));
+  // The reply to HEAD has nothing to filter, but its length would tell of the hidden items.
+  const text = new TextDecoder().decode(reply.body);
+  const body = Buffer.from(method === "HEAD" ? "" : transformJson(text, (json) => listing.filter(json, viewer)));
   const headers = {
     ...reply.headers,
-    "content-length": String(body.length),
+    "content-length": method === "HEAD" ? undefined : String(body.length),
     // The reply now depends on who asked.
     "cache-control": "private, no-store",
     etag: undefined,

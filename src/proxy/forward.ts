@@ -2,9 +2,10 @@ import type { IncomingHttpHeaders } from "node:http";
 import type { Dispatcher } from "undici";
 import { unreadableReply } from "../profiles/replies.ts";
 import type { BackendPool } from "./backend-pool.ts";
+import { clientLeft } from "./client-watch.ts";
 import type { Exchange } from "./exchange.ts";
 import { type CredentialHeader, headersForBackend, headersForClient } from "./headers.ts";
-import { type BodyBudget, bodyForBackend, clientLeft } from "./request-body.ts";
+import { type BodyBudget, bodyForBackend } from "./request-body.ts";
 
 /** The way to the backend. */
 export interface Upstream {
@@ -68,7 +69,13 @@ export async function forward(exchange: Exchange, upstream: Upstream, hold: Hold
     }
   }
 
-  exchange.cancel = () => controller?.abort(clientLeft());
+  function relayHead(): void {
+    if (!response.headersSent) {
+      response.writeHead(status, headersForClient(replyHeaders, exchange.id, pool.url));
+    }
+  }
+
+  exchange.cancel = (fault) => controller?.abort(fault);
   exchange.forwardedAt = performance.now();
   await pool.send(
     { method, target, headers, body, isRepeatable },
@@ -83,19 +90,23 @@ export async function forward(exchange: Exchange, upstream: Upstream, hold: Hold
         status = givenStatus;
         replyHeaders = givenHeaders;
         isRelayed = hold === "nothing" || (hold === "unless-stream" && isStream(givenHeaders));
-        if (isRelayed) {
-          response.writeHead(status, headersForClient(givenHeaders, exchange.id, pool.url));
-          // A stream may be silent for long before its first event.
-          if (givenHeaders["content-length"] === undefined) {
-            response.flushHeaders();
-          }
+        // A stream may be silent for long before its first event. Any other head waits for its first byte, so that
+        // a failure until then can still be explained.
+        if (isRelayed && givenHeaders["content-length"] === undefined) {
+          relayHead();
+          // `flushHeaders` would encode header bytes beyond ASCII a second time.
+          response.write(noBytes);
         }
       },
       onData(chunk) {
         if (hold !== "nothing") {
           keep(chunk);
         }
-        if (isRelayed && !response.write(chunk)) {
+        if (!isRelayed) {
+          return;
+        }
+        relayHead();
+        if (!response.write(chunk)) {
           controller?.pause();
           response.once("drain", () => controller?.resume());
         }
@@ -113,7 +124,7 @@ function isStream(headers: IncomingHttpHeaders): boolean {
 
 /** Ends the reply towards the client, sending first whatever was held. */
 export function deliver({ response, id }: Exchange, reply: Reply, upstream: Upstream): void {
-  if (reply.isRelayed) {
+  if (response.headersSent) {
     response.end();
     return;
   }

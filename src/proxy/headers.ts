@@ -26,6 +26,8 @@ const droppedFromRequests: ReadonlySet<string> = new Set([
   // A backend may take these for another method or path than the one that was authorized.
   ...["x-http-method", "x-http-method-override", "x-method-override", "script-name", "x-script-name"],
   ...["x-original-method", "x-original-uri", "x-original-url", "x-rewrite-url"],
+  // CGI-style servers turn this one into HTTP_PROXY, which steers their own requests.
+  "proxy",
 ]);
 
 const droppedFamilies = /^x-(?:forwarded|rolegate|auth-request)-/;
@@ -65,6 +67,11 @@ function namedByConnection(headers: IncomingHttpHeaders): string[] | undefined {
     .filter((name) => !name.startsWith("content-"));
 }
 
+/** CGI-style servers read `x_forwarded_user`, and some `x.forwarded.user`, as `x-forwarded-user`. */
+function plainName(name: string): string {
+  return name.replace(/[^a-z\d-]/g, "-");
+}
+
 /** A caller's text as a header value: printable ASCII stays, and anything else is percent-encoded UTF-8. */
 function asHeaderValue(text: string): string {
   return text.replace(/[^ -$&-~]+|^ | $/g, (run) =>
@@ -83,14 +90,14 @@ export function headersForBackend(exchange: Exchange, options: HeaderOptions): s
   const { request, peer, caller, finding } = exchange;
   const given = request.headers;
   const alsoHopByHop = namedByConnection(given);
+  const credentialName = options.credential && plainName(options.credential.name);
   const headers: string[] = [];
   for (const name in given) {
-    // CGI-style servers read `x_forwarded_user` as `x-forwarded-user`.
-    const plain = name.includes("_") ? name.replaceAll("_", "-") : name;
+    const plain = plainName(name);
     const isDropped =
       droppedFromRequests.has(plain) ||
       droppedFamilies.test(plain) ||
-      plain === options.credential?.name ||
+      plain === credentialName ||
       alsoHopByHop?.includes(name) ||
       (plain !== name && plain.startsWith("content-")) ||
       (options.readsReply && droppedForReading.has(plain));
@@ -124,16 +131,30 @@ export function headersForClient(given: IncomingHttpHeaders, requestId: string, 
   const headers = ["x-request-id", requestId];
   for (const name in given) {
     const value = given[name];
-    if (value === undefined || droppedFromReplies.has(name) || alsoHopByHop?.includes(name)) {
+    if (
+      value === undefined ||
+      name === "content-length" ||
+      droppedFromReplies.has(name) ||
+      alsoHopByHop?.includes(name)
+    ) {
       continue;
     }
     if (typeof value !== "string") {
       headers.push(...value.flatMap((one) => [name, one]));
-    } else if (name === "location" && value.startsWith(`${backendUrl}/`)) {
-      headers.push(name, value.slice(backendUrl.length).replace(/^[/\\]+/, "/"));
     } else {
-      headers.push(name, value);
+      headers.push(name, name === "location" ? locationForClient(value, backendUrl) : value);
     }
   }
+  // Node.js garbles a Content-Disposition beyond ASCII that comes after the length.
+  if (given["content-length"] !== undefined) {
+    headers.push("content-length", given["content-length"]);
+  }
   return headers;
+}
+
+function locationForClient(location: string, backendUrl: string): string {
+  const basePath = new URL(backendUrl).pathname;
+  const base = [backendUrl, basePath].find((prefix) => prefix !== "/" && location.startsWith(`${prefix}/`));
+  // Two slashes at the start would name another host.
+  return base === undefined ? location : location.slice(base.length).replace(/^[/\\]+/, "/");
 }

@@ -6,6 +6,7 @@ import { Fault, refusal } from "../policy/refusal.ts";
 import type { Log } from "../telemetry/log.ts";
 import type { RequestReport } from "../telemetry/report.ts";
 import { refuse } from "./answers.ts";
+import { watchClient } from "./client-watch.ts";
 import { trackConnections } from "./connections.ts";
 import { type Arrival, type Exchange, openExchange } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
@@ -50,6 +51,8 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
   const options = {
     IncomingMessage: Request,
     maxHeaderSize: largestHead,
+    // The pipeline refuses this itself, with a reason and an audit line.
+    requireHostHeader: false,
     // An upload may take any time, as long as it moves.
     requestTimeout: 0,
     headersTimeout: 60_000,
@@ -76,7 +79,7 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
     const exchange = openExchange(request, response, readPeer(request), arrival);
     connections.requestStarted(response);
     observer.requestStarted();
-    cancelWhenClientLeaves(exchange);
+    watchClient(exchange, gate.upstream.pool.idleTimeoutInMs);
     try {
       await runPipeline(exchange, gate);
     } catch (error) {
@@ -91,8 +94,11 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
 
   server.on("request", (request, response) => void serve(request, response, {}));
   server.on("checkContinue", (request, response) => void serve(request, response, { awaitsContinue: true }));
+  server.on("checkExpectation", (request, response) => void serve(request, response, {}));
   server.on("upgrade", (request: IncomingMessage, socket: Socket, upgradeHead: Buffer) => {
     socket.on("error", () => socket.destroy());
+    // Node.js leaves this socket half open when the client closes it, and nothing would notice.
+    socket.on("end", () => socket.destroySoon());
     const response = new ServerResponse(request);
     try {
       response.assignSocket(socket);
@@ -115,18 +121,4 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
   });
 
   return { server, drain: connections.drain };
-}
-
-function cancelWhenClientLeaves(exchange: Exchange): void {
-  const { request, response } = exchange;
-  response.on("close", () => exchange.cancel?.());
-  // The reply to a pipelined request has no socket until its turn comes, and is not told when that closes.
-  if (response.socket === null) {
-    const abandon = (): void => {
-      response.destroy();
-      exchange.cancel?.();
-    };
-    const socket = request.socket.setMaxListeners(0).once("close", abandon);
-    response.once("socket", () => socket.off("close", abandon));
-  }
 }

@@ -1,6 +1,5 @@
 import type { Outcome } from "../ownership/claims.ts";
 import type { Listing, Viewer } from "../profiles/contract.ts";
-import { refuse } from "./answers.ts";
 import type { Exchange } from "./exchange.ts";
 import { filterReply } from "./filter.ts";
 import { deliver, forward, type Reply } from "./forward.ts";
@@ -9,9 +8,9 @@ import { outcomeOfFailure, outcomeOfReply } from "./outcome.ts";
 import { tunnel } from "./upgrade.ts";
 
 /** Passes on a request whose reply is nothing to Rolegate. Only such a request can become a WebSocket. */
-export async function pass(exchange: Exchange, { upstream, profile }: Gate): Promise<void> {
+export async function pass(exchange: Exchange, { upstream }: Gate): Promise<void> {
   if (exchange.upgradeHead !== undefined) {
-    return tunnel(exchange, exchange.upgradeHead, upstream, (fault) => refuse(exchange, fault.refusal, profile));
+    return tunnel(exchange, exchange.upgradeHead, upstream);
   }
   deliver(exchange, await forward(exchange, upstream, "nothing"), upstream);
 }
@@ -41,5 +40,5 @@ export async function passListing(
   viewer: Viewer,
 ): Promise<void> {
   const reply = await forward(exchange, upstream, "whole");
-  deliver(exchange, filterReply(reply, listing, viewer), upstream);
+  deliver(exchange, filterReply(reply, listing, viewer, exchange.method), upstream);
 }

@@ -15,6 +15,11 @@ function familyOf(address: string): "ipv4" | "ipv6" {
   return isIP(address) === 6 ? "ipv6" : "ipv4";
 }
 
+/** Some gateways, such as Azure's, write the client's port after its address. */
+function addressOfHop(hop: string): string {
+  return hop.trim().replace(/^(?:([\d.]+):\d+|\[(.+)\](?::\d+)?)$/, "$1$2");
+}
+
 /** Makes the reader of peers, from addresses and CIDR ranges. */
 export function createPeerReader(trustedProxies: readonly string[]): (request: IncomingMessage) => Peer {
   const trusted = new BlockList();
@@ -33,7 +38,7 @@ export function createPeerReader(trustedProxies: readonly string[]): (request: I
       return { address, isTrustedProxy: false, clientAddress: address };
     }
     const chain = String(request.headers["x-forwarded-for"] ?? "").split(",");
-    const nearest = chain.map((hop) => hop.trim()).findLast((hop) => !isTrusted(hop));
+    const nearest = chain.map(addressOfHop).findLast((hop) => !isTrusted(hop));
     return { address, isTrustedProxy: true, clientAddress: nearest && isIP(nearest) ? nearest : address };
   };
 }

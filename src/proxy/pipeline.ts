@@ -5,10 +5,11 @@ import type { Match, ProfileRequest } from "../profiles/contract.ts";
 import { refuse } from "./answers.ts";
 import { authenticate } from "./authenticate.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
+import { checkFraming } from "./framing.ts";
 import type { Gate } from "./gate.ts";
 import { answerOwnRoute, isOwnRoute } from "./own-routes.ts";
 import { pass, passChange, passListing } from "./pass.ts";
-import { checkFraming, readBody } from "./request-body.ts";
+import { readBody } from "./request-body.ts";
 
 /** The way of a request: classify, authenticate, decide, forward, record. A fault at any step ends it. */
 export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void> {

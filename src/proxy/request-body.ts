@@ -1,7 +1,8 @@
-import type { IncomingMessage } from "node:http";
 import { PassThrough, type Readable } from "node:stream";
 import { Fault } from "../policy/refusal.ts";
+import { clientLeft } from "./client-watch.ts";
 import type { Exchange } from "./exchange.ts";
+import { lengthOf } from "./framing.ts";
 
 /** A body up to this size is sent as one buffer, which costs less than a stream and can be sent twice. */
 const smallBodyBytes = 64 * 1024;
@@ -38,32 +39,11 @@ export function createBodyBudget(largestBody: number): BodyBudget {
   };
 }
 
-/** The length of a request's body: 0 with none, and undefined when it is chunked. */
-function lengthOf({ headers }: IncomingMessage): number | undefined {
-  return headers["transfer-encoding"] === undefined ? Number(headers["content-length"] ?? 0) : undefined;
-}
-
-/** Refuses a body that a backend could read where Rolegate sees none, or decode where Rolegate does not. */
-export function checkFraming({ request, method, upgradeHead }: Exchange): void {
-  const encoding = request.headers["transfer-encoding"];
-  if (encoding !== undefined && encoding.toLowerCase() !== "chunked") {
-    throw new Fault("ambiguous_request", "The only Transfer-Encoding that Rolegate reads is chunked. Send that alone.");
-  }
-  if ((method === "GET" || method === "HEAD" || upgradeHead !== undefined) && lengthOf(request) !== 0) {
-    throw new Fault("ambiguous_request", `Backends disagree on what a ${method} with a body means. Send it without.`);
-  }
-}
-
 function invite(exchange: Exchange): void {
   if (exchange.awaitsContinue) {
     exchange.awaitsContinue = false;
     exchange.response.writeContinue();
   }
-}
-
-/** The fault of a request whose client has gone. */
-export function clientLeft(): Fault {
-  return new Fault("client_left", "The client closed the connection before the request was finished.");
 }
 
 function tooLarge(budget: BodyBudget): Fault {
@@ -103,7 +83,7 @@ function collect(exchange: Exchange, length: number | undefined, budget: BodyBud
         reject(fault);
       }
     }
-    exchange.cancel = () => reject(clientLeft());
+    exchange.cancel = reject;
     request.on("data", onData);
     request.on("end", () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks.splice(0))));
     invite(exchange);

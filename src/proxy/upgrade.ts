@@ -1,64 +1,99 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
 import { Agent } from "node:https";
 import type { Socket } from "node:net";
-import { BackendFault } from "./backend-pool.ts";
+import { finished } from "node:stream";
+import { TLSSocket } from "node:tls";
+import { errors } from "undici";
+import { BackendFault, type BackendPool } from "./backend-pool.ts";
+import { clientLeft } from "./client-watch.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Upstream } from "./forward.ts";
-import { headersForBackend } from "./headers.ts";
-import { clientLeft } from "./request-body.ts";
+import { headersForBackend, headersForClient } from "./headers.ts";
 
 /** Hands an allowed WebSocket handshake to `http-proxy`. Resolves when the connection has closed. */
-export async function tunnel(
-  exchange: Exchange,
-  head: Buffer,
-  upstream: Upstream,
-  fail: (fault: BackendFault) => void,
-): Promise<void> {
+export async function tunnel(exchange: Exchange, head: Buffer, upstream: Upstream): Promise<void> {
   const { default: httpProxy } = await import("http-proxy");
-  const { request } = exchange;
+  const { request, response } = exchange;
+  const { socket } = request;
   const { pool, credential, sources } = upstream;
-  const socket = request.socket as Socket;
   if (socket.destroyed) {
     throw clientLeft();
   }
 
-  const headers = headersForBackend(exchange, { credential, sources, readsReply: false });
-  request.headers = { connection: "Upgrade", upgrade: "websocket" };
-  for (let index = 0; index < headers.length; index += 2) {
-    request.headers[headers[index] as string] = headers[index + 1];
-  }
+  request.headers = handshakeHeaders(headersForBackend(exchange, { credential, sources, readsReply: false }));
   const agent = pool.url.startsWith("https:") ? new Agent(pool.tls) : undefined;
-  const proxy = httpProxy.createProxyServer({ target: pool.url, changeOrigin: true, toProxy: true, agent });
-
+  const proxy = httpProxy.createProxyServer({ target: pool.url, changeOrigin: true, agent });
   exchange.forwardedAt = performance.now();
-  await new Promise<void>((resolve) => {
-    function answered(reply: IncomingMessage): void {
-      exchange.status = reply.statusCode ?? 0;
-      exchange.backendDoneAt = performance.now();
-    }
-    proxy.on("proxyReqWs", (outgoing: ClientRequest) => {
-      outgoing.setTimeout(pool.firstByteTimeoutInMs, () =>
-        outgoing.destroy(Object.assign(new Error("No handshake"), { code: "UND_ERR_HEADERS_TIMEOUT" })),
-      );
-      outgoing.prependListener("response", (reply: IncomingMessage) => {
-        answered(reply);
-        // The body is passed on already unchunked, and ends with the connection.
-        delete reply.headers["transfer-encoding"];
-        reply.headers.connection = "close";
-      });
-      outgoing.prependListener("upgrade", (reply: IncomingMessage, backendSocket: Socket) => {
-        answered(reply);
-        backendSocket.once("close", () => socket.destroySoon());
-        socket.once("close", () => backendSocket.destroy());
-      });
-      socket.once("close", () => outgoing.destroy());
+  const outgoing = await new Promise<ClientRequest>((resolve) => {
+    proxy.on("proxyReqWs", (handshake) => {
+      // `http-proxy` tidies the path, and the backend must see the one that was authorized.
+      handshake.path = pool.url.slice(new URL(pool.url).origin.length) + exchange.target;
+      resolve(handshake);
     });
-    socket.once("close", () => resolve());
-    // `http-proxy` ends the socket straight after this call, so a refusal cannot wait for the pipeline.
-    proxy.ws(request, socket, head, {}, (error) => {
-      if (exchange.status === 0) {
-        fail(new BackendFault(error, true));
+    proxy.ws(request, socket, head, {}, () => socket.destroy());
+  });
+  // `http-proxy` would hang up on a failure without a word, and would pass on half a reply as a whole one.
+  outgoing.removeAllListeners("error").removeAllListeners("response");
+  limitTime(outgoing, pool);
+
+  await new Promise<void>((resolve, reject) => {
+    const fail = (error: Error): void => reject(new BackendFault(error, true));
+    exchange.cancel = (fault) => {
+      reject(fault);
+      outgoing.destroy();
+    };
+    outgoing.on("error", fail);
+    outgoing.on("response", (reply) => {
+      if ((reply.statusCode ?? 0) < 200) {
+        outgoing.destroy(new Error("The backend's answer to a WebSocket handshake is incomplete"));
+        return;
       }
+      response.writeHead(reply.statusCode ?? 0, headersForClient(reply.headers, exchange.id, pool.url));
+      finished(reply, (error) => (error ? fail(error) : resolve()));
+      reply.pipe(response);
+    });
+    const [join] = outgoing.listeners("upgrade");
+    outgoing.removeAllListeners("upgrade").on("upgrade", (reply: IncomingMessage, backendSocket: Socket, rest) => {
+      // Any other protocol could carry further requests, which nobody would decide.
+      if (reply.headers.upgrade?.toLowerCase() !== "websocket") {
+        backendSocket.destroy();
+        fail(new Error("The backend switched to another protocol than WebSocket"));
+        return;
+      }
+      exchange.status = 101;
+      exchange.backendDoneAt = performance.now();
+      exchange.cancel = () => {
+        backendSocket.destroySoon();
+        resolve();
+      };
+      backendSocket.once("close", () => socket.destroySoon());
+      reply.headers["x-request-id"] = exchange.id;
+      delete reply.headers["x-rolegate-reason"];
+      join?.call(outgoing, reply, backendSocket, rest);
     });
   });
+}
+
+function handshakeHeaders(list: string[]): IncomingMessage["headers"] {
+  const headers: IncomingMessage["headers"] = { connection: "Upgrade", upgrade: "websocket" };
+  for (let index = 0; index < list.length; index += 2) {
+    headers[list[index] as string] = list[index + 1];
+  }
+  return headers;
+}
+
+/** Gives a handshake the three time-outs of any other request. An open WebSocket has none. */
+function limitTime(outgoing: ClientRequest, pool: BackendPool): void {
+  let timer = setTimeout(() => outgoing.destroy(new errors.ConnectTimeoutError()), pool.connectTimeoutInMs);
+  const stop = (): void => clearTimeout(timer);
+  outgoing.once("close", stop).once("response", stop);
+  outgoing.once("socket", (socket) =>
+    socket.once(socket instanceof TLSSocket ? "secureConnect" : "connect", () => {
+      stop();
+      timer = setTimeout(() => outgoing.destroy(new errors.HeadersTimeoutError()), pool.firstByteTimeoutInMs);
+    }),
+  );
+  outgoing.once("response", (reply) =>
+    reply.setTimeout(pool.idleTimeoutInMs, () => reply.destroy(new errors.BodyTimeoutError())),
+  );
 }
