@@ -1,21 +1,22 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { describeResource, isChange } from "../policy/need.ts";
+import { describeResource } from "../policy/need.ts";
 import { Fault } from "../policy/refusal.ts";
-import type { Held, Profile } from "../profiles/contract.ts";
+import type { Held, Outcome, Profile } from "../profiles/contract.ts";
 import { addClaim } from "../store/resources.ts";
 import { type Change, type Claim, conflicts, familiesOf, mustWait, takesAway } from "./change.ts";
-import { type Claims, leaseInMs, type Outcome } from "./claims.ts";
+import { type Claims, leaseInMs } from "./claims.ts";
 import type { Family } from "./family.ts";
-import { allAllowed, changeOf, type Inquiry, type Petition, withRenameTarget } from "./inquiry.ts";
+import { allAllowed, changeOf, changesRecords, type Inquiry, type Petition, withRenameTarget } from "./inquiry.ts";
 import type { Judgement } from "./judge.ts";
 import { familyKey, nameRules } from "./names.ts";
+import { recordPrivate } from "./private-resources.ts";
 import type { Records } from "./records.ts";
 
 /** The verdicts on a request's needs. */
 export interface Admission {
   readonly judgements: readonly Judgement[];
-  /** Present for an allowed change: its claim is in the store, and this must be told how the request ended. */
+  /** Present for a request that changes the records. If it is forwarded, this must be told how it ended. */
   readonly record?: (outcome: Outcome) => Promise<void>;
 }
 
@@ -102,9 +103,18 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
     );
   }
 
+  async function admitPrivate(petition: Petition, kind: string): Promise<Admission> {
+    const { judgements } = await inquiry.inquire(petition);
+    return { judgements, record: (outcome) => recordPrivate(records, petition.caller, kind, outcome) };
+  }
+
   return (asked) => {
-    if (asked.needs.some((need) => need.resource !== undefined && isChange(need.operation))) {
+    if (asked.needs.some(changesRecords)) {
       return admitChange(withRenameTarget(asked));
+    }
+    const privateKind = asked.needs[0]?.createsPrivate;
+    if (privateKind !== undefined) {
+      return admitPrivate(asked, privateKind);
     }
     const judgements = inquiry.judgeAll(asked, records);
     return allAllowed(judgements) ? { judgements } : inquiry.inquire(asked);

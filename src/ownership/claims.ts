@@ -1,20 +1,10 @@
 import { describeResource } from "../policy/need.ts";
-import type { Backend } from "../profiles/contract.ts";
+import type { Backend, Outcome } from "../profiles/contract.ts";
 import { holdClaim } from "../store/resources.ts";
 import type { Log } from "../telemetry/log.ts";
 import { type Claim, familiesOf } from "./change.ts";
 import type { Records } from "./records.ts";
 import type { Settlement } from "./settle.ts";
-
-/** How a forwarded change ended. */
-export type Outcome =
-  | { readonly result: "succeeded"; readonly version?: string }
-  /** The backend said no, or never got the request. */
-  | { readonly result: "refused" }
-  /** The backend has stopped working on it, without saying whether it took effect. */
-  | { readonly result: "failed" }
-  /** We stopped waiting, and the backend may still be at work. */
-  | { readonly result: "abandoned" };
 
 /** How long a claim counts as attended to without being renewed. */
 export const leaseInMs = 15_000;

@@ -35,6 +35,11 @@ export function decisive(judgements: readonly Judgement[]): Judgement {
   return judgement;
 }
 
+/** Whether a need goes through a claim. */
+export function changesRecords(need: RequestNeed): boolean {
+  return need.resource !== undefined && (isChange(need.operation) || need.removes === true);
+}
+
 /** A rename also publishes its new name. */
 export function withRenameTarget(petition: Petition): Petition {
   const targets = petition.needs.flatMap(({ action, resource, renameTo }): RequestNeed[] =>
@@ -51,18 +56,23 @@ export function changeOf(
   judgements: readonly Judgement[],
   held: ReadonlyMap<string, readonly Held[]>,
 ): Change | undefined {
-  const { need, facts } = judgements.find(({ need }) => need.resource && isChange(need.operation)) ?? {};
+  const { need, facts } = judgements.find(({ need }) => changesRecords(need)) ?? {};
   if (need?.resource === undefined || facts === undefined) {
     return undefined;
   }
   const { resource, renameTo } = need;
-  const change = { resource, callerId: caller.id, callerName: caller.name, workspace: facts.workspaceOnRecord ?? null };
+  const change = {
+    resource,
+    callerId: caller.id,
+    callerName: caller.publisherName,
+    workspace: facts.workspaceOnRecord ?? null,
+  };
   if (need.operation === "publish") {
     const versions = (held.get(familyKey(resource)) ?? []).flatMap(({ version }) => version ?? []);
     const versionsBefore = need.assignsVersion ? versions : undefined;
     return { ...change, effect: "create", isNewName: !facts.nameExists, versionsBefore };
   }
-  if (need.operation === "delete") {
+  if (need.operation === "delete" || need.removes) {
     return { ...change, effect: "remove" };
   }
   return renameTo === undefined ? { ...change, effect: "update" } : { ...change, effect: "rename", renameTo };
@@ -71,7 +81,7 @@ export function changeOf(
 /** Makes the inquiry of one backend. */
 export function createInquiry(records: Records, profile: Profile, judge: Judge): Inquiry {
   function judgeAll({ caller, needs }: Petition, knowledge: Knowledge): Judgement[] {
-    return needs.map((need) => judge(caller, need, knowledge));
+    return needs.map((need) => judge.judge(caller, need, knowledge));
   }
 
   /** Whether the backend's answer could change a verdict, or the record that follows from it. */
@@ -94,7 +104,7 @@ export function createInquiry(records: Records, profile: Profile, judge: Judge):
     }
     const publisher = profile.vouches ? caller.publisherName : undefined;
     const held = new Map([[familyKey(need.resource), [{ ...need.resource, publisher }]]]);
-    return judge(caller, need, { family: knowledge.family, held }).verdict.allowed;
+    return judge.judge(caller, need, { family: knowledge.family, held }).verdict.allowed;
   }
 
   function questions({ caller }: Petition, judgements: readonly Judgement[], knowledge: Knowledge): Resource[] {

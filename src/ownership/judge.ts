@@ -1,7 +1,7 @@
 import type { Assignments } from "../policy/assignments.ts";
 import { type Caller, foldName } from "../policy/caller.ts";
 import { decide } from "../policy/decide.ts";
-import { defaultWorkspace, type Need, type Resource } from "../policy/need.ts";
+import { defaultWorkspace, type Need, type Resource, type Standing } from "../policy/need.ts";
 import type { Finding } from "../policy/wording.ts";
 import type { Held, RequestNeed } from "../profiles/contract.ts";
 import type { Entry, Family } from "./family.ts";
@@ -29,7 +29,11 @@ export interface Vouching {
 }
 
 /** Brings a need's facts to `decide()`. It reads nothing and changes nothing itself. */
-export type Judge = (caller: Caller, need: RequestNeed, knowledge: Knowledge) => Judgement;
+export interface Judge {
+  judge(caller: Caller, need: RequestNeed, knowledge: Knowledge): Judgement;
+  /** Where a resource that exists lies, and whose it is. */
+  locate(caller: Caller, resource: Resource, knowledge: Knowledge): { facts: Facts; standing: Standing };
+}
 
 const nothingHeld: readonly Entry[] = [];
 
@@ -43,7 +47,7 @@ export function createJudge(assignments: Assignments, names: NameRule, vouching:
     return isCaller ? caller.id : `backend/${publisher}`;
   }
 
-  function facts(caller: Caller, resource: Resource, knowledge: Knowledge): Facts {
+  function locate(caller: Caller, resource: Resource, knowledge: Knowledge): { facts: Facts; standing: Standing } {
     const key = familyKey(resource);
     const family = knowledge.family(key);
     const held = knowledge.held?.get(key)?.map(
@@ -56,18 +60,20 @@ export function createJudge(assignments: Assignments, names: NameRule, vouching:
       }),
     );
     const now = family.claims.length === 0 ? 0 : Date.now();
-    return factsAbout(resource, family, { names, callerId: caller.id, held: held ?? nothingHeld, now });
+    const facts = factsAbout(resource, family, { names, callerId: caller.id, held: held ?? nothingHeld, now });
+    return { facts, standing: { workspace: facts.workspaceOnRecord ?? defaultWorkspace, owner: facts.owner } };
   }
 
-  return (caller, asked, knowledge) => {
+  function judge(caller: Caller, asked: RequestNeed, knowledge: Knowledge): Judgement {
     const grants = assignments.grantsOf(caller);
     if (asked.resource === undefined) {
       return { need: asked, verdict: decide(grants, asked) };
     }
-    const known = facts(caller, asked.resource, knowledge);
-    const overwrites = asked.operation === "publish" && known.exists && !asked.assignsVersion;
+    const { facts, standing } = locate(caller, asked.resource, knowledge);
+    const overwrites = asked.operation === "publish" && facts.exists && !asked.assignsVersion;
     const need: Need = overwrites ? { ...asked, operation: "update" } : asked;
-    const standing = { workspace: known.workspaceOnRecord ?? defaultWorkspace, owner: known.owner };
-    return { need, standing, facts: known, verdict: decide(grants, need, standing) };
-  };
+    return { need, standing, facts, verdict: decide(grants, need, standing) };
+  }
+
+  return { judge, locate };
 }

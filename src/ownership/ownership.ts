@@ -1,7 +1,5 @@
 import type { Assignments } from "../policy/assignments.ts";
 import type { Caller } from "../policy/caller.ts";
-import { reachesEverything } from "../policy/decide.ts";
-import type { Need } from "../policy/need.ts";
 import type { Backend, Profile, Viewer } from "../profiles/contract.ts";
 import type { Store } from "../store/store.ts";
 import type { Log } from "../telemetry/log.ts";
@@ -9,9 +7,10 @@ import { type Admit, createAdmit } from "./admission.ts";
 import { createClaims } from "./claims.ts";
 import { createInquiry, type Petition, withRenameTarget } from "./inquiry.ts";
 import { createJudge, type Judgement, type Vouching } from "./judge.ts";
-import { familyKey, nameRules } from "./names.ts";
+import { nameRules } from "./names.ts";
 import { openRecords } from "./records.ts";
 import { createSettlement } from "./settle.ts";
+import { createViewer } from "./viewer.ts";
 
 /** What ownership is made from. */
 export interface OwnershipOptions {
@@ -30,8 +29,6 @@ export interface Ownership {
   /** The verdicts that `admit` would give, with nothing claimed. Without `mayAsk` the records alone speak. */
   preview(petition: Petition, mayAsk: boolean): Promise<Judgement[]>;
   viewer(caller: Caller): Viewer;
-  /** Whether the caller meets a need on every resource, so that a listing has nothing to hide. */
-  reachesAll(caller: Caller, need: Need): boolean;
   /** Starts settling claims in the background. Only a process that serves requests does so. */
   start(backend: Backend): Promise<void>;
   stop(): Promise<void>;
@@ -51,14 +48,7 @@ export async function openOwnership(options: OwnershipOptions): Promise<Ownershi
       const petition = withRenameTarget(asked);
       return mayAsk ? (await inquiry.inquire(petition)).judgements : inquiry.judgeAll(petition, records);
     },
-    viewer: (caller) => ({
-      may(need, publisher) {
-        const { resource } = need;
-        const held = resource && publisher ? new Map([[familyKey(resource), [{ ...resource, publisher }]]]) : undefined;
-        return judge(caller, need, { family: records.family, held }).verdict.allowed;
-      },
-    }),
-    reachesAll: (caller, need) => reachesEverything(assignments.grantsOf(caller), need),
+    viewer: (caller) => createViewer(caller, assignments, judge, records),
     start: (backend) => claims.start(backend, !store.isShared),
     stop: claims.stop,
   };

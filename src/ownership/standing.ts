@@ -5,6 +5,8 @@ import { isPartOf, isSameItem, type NameRule } from "./names.ts";
 /** What the records, and the backend if it was asked, say about one resource. */
 export interface Facts {
   readonly owner: Standing["owner"];
+  /** The publisher's name, for people to read. */
+  readonly ownerName?: string;
   readonly exists: boolean;
   readonly nameExists: boolean;
   readonly workspaceOnRecord: string | undefined;
@@ -44,6 +46,7 @@ export function factsAbout(resource: Resource, family: Family, evidence: Evidenc
 
   return {
     owner: ownerOf(resource, parts, evidence),
+    ownerName: parts.find((part) => isSameItem(part, resource, names.surelySame))?.ownerName ?? undefined,
     exists: parts.length > 0,
     nameExists:
       parts.length > 0 || nameEntries.length > 0 || held.some((item) => names.mayBeSame(item.name, resource.name)),

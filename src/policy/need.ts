@@ -11,7 +11,8 @@ export const operations = [
   "unknown",
 ] as const;
 
-export type Operation = (typeof operations)[number];
+/** `manage` belongs to no route: it is what changing who may do what takes. */
+export type Operation = (typeof operations)[number] | "manage";
 
 /** A thing on the backend. Without a version it is the whole name. */
 export interface Resource {
@@ -44,6 +45,9 @@ export const defaultWorkspace = "default";
 export function workspaceAction(action: string): string {
   return `Microsoft.MachineLearningServices/workspaces/${action}`;
 }
+
+/** What giving someone a role takes. */
+export const manageAccess: Need = { operation: "manage", action: "Microsoft.Authorization/roleAssignments/write" };
 
 /** Whether the operation alters a resource, and so goes through a claim. */
 export function isChange(operation: Operation): boolean {

@@ -36,7 +36,7 @@ export const declarableRoles = {
   Owner: roleFromTable({
     name: "Owner",
     rank: 90,
-    can: ["list", "consume", "use", "publish", "update", "delete", "configure", "unknown"],
+    can: ["list", "consume", "use", "publish", "update", "delete", "configure", "unknown", "manage"],
   }),
   Contributor: roleFromTable({
     name: "Contributor",

@@ -18,6 +18,7 @@ const deedsWithoutResource: Record<Operation, string> = {
   delete: "delete",
   use: "use this part of the backend",
   configure: "configure the backend",
+  manage: "manage access",
   public: "reach this route",
   unknown: "call a route that the backend's profile does not list",
 };

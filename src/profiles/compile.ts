@@ -1,4 +1,4 @@
-import { type Operation, operations, workspaceAction } from "../policy/need.ts";
+import { operations, workspaceAction } from "../policy/need.ts";
 import type { Profile, ProfileDefinition, ProfileRequest, RequestNeed, Route, RouteHooks } from "./contract.ts";
 import { compileExistence } from "./existence.ts";
 import { checkedName, requiredField } from "./fields.ts";
@@ -8,7 +8,7 @@ import { type RouteRow, type RouteTable, routeTableSchema } from "./route-table.
 import { createRouter } from "./router.ts";
 
 /** The Azure actions of an inference server, which stand wherever a profile names no others. */
-const inferenceActions: Record<Exclude<Operation, "configure">, string> = {
+const inferenceActions: Record<Exclude<RouteRow["Operation"], "configure">, string> = {
   list: "onlineEndpoints/read",
   consume: "onlineEndpoints/score/action",
   publish: "onlineEndpoints/write",
@@ -74,7 +74,7 @@ export function compileProfile(definition: ProfileDefinition): Profile {
   };
 }
 
-function usualAction(definition: ProfileDefinition, operation: Operation, method: string): string {
+function usualAction(definition: ProfileDefinition, operation: RouteRow["Operation"], method: string): string {
   return operation === "configure"
     ? (configureActions[method] ?? "computes/write")
     : (definition.actions?.[operation] ?? inferenceActions[operation]);
@@ -96,7 +96,10 @@ function compileRoute(
 
   return {
     operation,
-    listing: row.List && compileListing(row.List, kind, { operation, action }),
+    listing: hooks.rewrite
+      ? { filter: hooks.rewrite }
+      : row.List && compileListing(row.List, kind, { operation, action }),
+    outcome: hooks.outcome,
     needs(request, backend) {
       const need = readNeed(request);
       return need instanceof Promise

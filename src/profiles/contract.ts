@@ -9,6 +9,10 @@ export interface RequestNeed extends Need {
   readonly assignsVersion?: boolean;
   /** The whole name moves to this one. */
   readonly renameTo?: string;
+  /** The backend will make and name a resource of this kind, which is private to the caller. */
+  readonly createsPrivate?: string;
+  /** The request ends this resource, although its operation is not `delete`. */
+  readonly removes?: boolean;
 }
 
 /** A request as a profile may read it. */
@@ -39,14 +43,47 @@ export interface Held {
 
 /** The caller, as a reply filter sees them. */
 export interface Viewer {
-  /** Whether a request with this need would be allowed. `publisher` is the one that the reply vouches for. */
-  may(need: Need, publisher?: string): boolean;
+  /** Whether the caller meets a need on every resource, wherever it lies and whoever owns it. */
+  mayAll(need: Need): boolean;
+  /** Looks at one item of a reply. `publisher` is the one that the reply vouches for. */
+  see(resource: Resource, publisher?: string): Sight;
+}
+
+/** One resource, as one caller sees it. */
+export interface Sight {
+  readonly isOwn: boolean;
+  /** Who really published it, where that is known. */
+  readonly publisher: string | undefined;
+  /** Whether a request with this need on the resource would be allowed. */
+  may(need: Need): boolean;
+}
+
+/** How a forwarded change ended. */
+export type Outcome =
+  /** With the name or the version, where the backend chose one and said so. */
+  | { readonly result: "succeeded"; readonly name?: string; readonly version?: string }
+  /** The backend said no, or never got the request. */
+  | { readonly result: "refused" }
+  /** The backend has stopped working on it, without saying whether it took effect. */
+  | { readonly result: "failed" }
+  /** We stopped waiting, and the backend may still be at work. */
+  | { readonly result: "abandoned" };
+
+/** The body of a change's reply whose status says success. Of a stream of events, only the last 64 KB. */
+export interface ChangeReply {
+  readonly text: string;
+  /** Undefined when the text is not JSON. */
+  readonly json: unknown;
 }
 
 /** The small functions of a route, for what its table row cannot say. */
 export interface RouteHooks {
   /** Replaces or adds to the need that the row describes. */
   needs?(need: RequestNeed, request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
+  /** Reads the reply to a change, where its status does not say enough. */
+  outcome?(reply: ChangeReply): Outcome;
+  /** Rewrites the JSON of every successful reply for its caller, in place of `List`. */
+  rewrite?(reply: unknown, viewer: Viewer): unknown;
 }
 
 /** A backend, as its folder describes it: a route table, plus small functions. */
@@ -73,12 +110,13 @@ export interface Route {
   needs(request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
   /** Present when the reply lists resources. */
   readonly listing?: Listing;
+  readonly outcome?: RouteHooks["outcome"];
 }
 
 /** How a reply that lists resources is cut down to those that the caller may read. */
 export interface Listing {
-  /** A caller who meets this need everywhere gets the reply as it is. */
-  readonly itemNeed: Need;
+  /** A caller who meets this need everywhere gets the reply as it is. Without it, every reply is filtered. */
+  readonly itemNeed?: Need;
   /** Throws a `Fault` for a reply that it cannot read. */
   filter(reply: unknown, viewer: Viewer): unknown;
 }

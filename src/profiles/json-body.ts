@@ -4,6 +4,7 @@ import type { ProfileRequest } from "./contract.ts";
 
 /** A request's JSON object, read so that no parser could find other values in it. */
 export interface JsonBody {
+  readonly keys: readonly string[];
   /** The value of a top-level key. Throws a `Fault` when the body also, or only, spells that key another way. */
   get(key: string): unknown;
 }
@@ -24,7 +25,7 @@ export function foldKey(key: string): string {
 }
 
 const parsed = new WeakMap<Buffer, JsonBody>();
-const emptyBody: JsonBody = { get: () => undefined };
+const emptyBody: JsonBody = { keys: [], get: () => undefined };
 
 /** Reads a body whose bytes are what the backend will parse: not compressed, and in no other character set. */
 export async function readPlainBody(request: ProfileRequest): Promise<Buffer> {
@@ -71,6 +72,7 @@ export function parseJsonObject(bytes: Buffer): JsonBody {
     throw ambiguousRequest("its body has the same key twice. Send each key once");
   }
   return {
+    keys,
     get(key) {
       const folded = foldKey(key);
       if (keys.some((other) => other !== key && foldKey(other) === folded)) {

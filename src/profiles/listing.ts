@@ -21,7 +21,7 @@ export function compileListing(shape: ListShape, kind: string, itemNeed: Need): 
       const readable = items.filter((item) => {
         const name = requiredTextAt(item, shape.Name, `its ${kind}`);
         const version = shape.Version === undefined ? undefined : requiredTextAt(item, shape.Version, `its ${kind}`);
-        return viewer.may({ ...itemNeed, resource: { kind, name, version } });
+        return viewer.see({ kind, name, version }).may(itemNeed);
       });
       return replaceAt(reply, path, readable);
     },

@@ -1,5 +1,6 @@
 import { Fault } from "../policy/refusal.ts";
 import { isObject } from "./json-body.ts";
+import { unmarked } from "./long-numbers.ts";
 
 /** The fault for a reply of the backend that Rolegate must understand, and cannot. */
 export function unreadableReply(what: string): Fault {
@@ -22,7 +23,7 @@ export function valueAt(value: unknown, path: string): unknown {
 /** The string or whole number at a dotted path, as text. */
 export function textAt(value: unknown, path: string): string | undefined {
   const found = valueAt(value, path);
-  return typeof found === "string" || Number.isSafeInteger(found) ? String(found) : undefined;
+  return typeof found === "string" || Number.isSafeInteger(found) ? unmarked(String(found)) : undefined;
 }
 
 /** Like `textAt`, for text without which the reply cannot be used. */

@@ -1,9 +1,7 @@
 import type { Listing, Viewer } from "../profiles/contract.ts";
+import { transformJson } from "../profiles/long-numbers.ts";
 import { unreadableReply } from "../profiles/replies.ts";
 import type { Reply } from "./forward.ts";
-
-/** A string, or else a whole number too long for a double, in text that is valid JSON. */
-const stringOrLongNumber = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
 
 /** Cuts a listing down to what the caller may read. One that cannot be read is a fault, and is never passed on. */
 export function filterReply(reply: Reply, listing: Listing, viewer: Viewer, method: string): Reply {
@@ -12,7 +10,9 @@ export function filterReply(reply: Reply, listing: Listing, viewer: Viewer, meth
   }
   // The reply to HEAD has nothing to filter, but its length would tell of the hidden items.
   const text = new TextDecoder().decode(reply.body);
-  const body = Buffer.from(method === "HEAD" ? "" : transformJson(text, (json) => listing.filter(json, viewer)));
+  const body = Buffer.from(
+    method === "HEAD" ? "" : transformJson(text, parse(text), (json) => listing.filter(json, viewer)),
+  );
   const headers = {
     ...reply.headers,
     "content-length": method === "HEAD" ? undefined : String(body.length),
@@ -22,17 +22,6 @@ export function filterReply(reply: Reply, listing: Listing, viewer: Viewer, meth
     "last-modified": undefined,
   };
   return { ...reply, headers, body };
-}
-
-/** Applies `transform` to JSON text. 64-bit numbers pass through it as marked strings, and so keep their digits. */
-function transformJson(text: string, transform: (json: unknown) => unknown): string {
-  const plain = parse(text);
-  if (!/\d{16}/.test(text)) {
-    return JSON.stringify(transform(plain));
-  }
-  const mark = crypto.randomUUID();
-  const marked = text.replace(stringOrLongNumber, (token) => (token.startsWith('"') ? token : `"${mark}${token}"`));
-  return JSON.stringify(transform(parse(marked))).replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1");
 }
 
 function parse(text: string): unknown {

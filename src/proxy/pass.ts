@@ -1,5 +1,4 @@
-import type { Outcome } from "../ownership/claims.ts";
-import type { Listing, Viewer } from "../profiles/contract.ts";
+import type { Listing, Outcome, Route, Viewer } from "../profiles/contract.ts";
 import type { Exchange } from "./exchange.ts";
 import { filterReply } from "./filter.ts";
 import { deliver, forward, type Reply } from "./forward.ts";
@@ -19,6 +18,7 @@ export async function pass(exchange: Exchange, { upstream }: Gate): Promise<void
 export async function passChange(
   exchange: Exchange,
   { upstream }: Gate,
+  route: Route,
   record: (outcome: Outcome) => Promise<void>,
 ): Promise<void> {
   let reply: Reply;
@@ -28,17 +28,15 @@ export async function passChange(
     await record(outcomeOfFailure(exchange, error));
     throw error;
   }
-  await record(outcomeOfReply(reply));
+  await record(outcomeOfReply(reply, route));
   deliver(exchange, reply, upstream);
 }
 
 /** Passes on a request for a listing, and lets the caller see only their part of it. */
-export async function passListing(
-  exchange: Exchange,
-  { upstream }: Gate,
-  listing: Listing,
-  viewer: Viewer,
-): Promise<void> {
-  const reply = await forward(exchange, upstream, "whole");
-  deliver(exchange, filterReply(reply, listing, viewer, exchange.method), upstream);
+export async function passListing(exchange: Exchange, gate: Gate, listing: Listing, viewer: Viewer): Promise<void> {
+  if (listing.itemNeed !== undefined && viewer.mayAll(listing.itemNeed)) {
+    return pass(exchange, gate);
+  }
+  const reply = await forward(exchange, gate.upstream, "whole");
+  deliver(exchange, filterReply(reply, listing, viewer, exchange.method), gate.upstream);
 }

@@ -45,9 +45,9 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
 
   markAllowed(exchange);
   if (record !== undefined) {
-    return passChange(exchange, gate, record);
+    return passChange(exchange, gate, route, record);
   }
-  if (route.listing !== undefined && !ownership.reachesAll(caller, route.listing.itemNeed)) {
+  if (route.listing !== undefined) {
     return passListing(exchange, gate, route.listing, ownership.viewer(caller));
   }
   return pass(exchange, gate);

@@ -12,12 +12,12 @@ const inference = named("open-inference");
 describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
   const profile = named(name);
 
-  test.each(routes)("$method $path needs $operation", async ({ method, path, operation, action, resource }) => {
-    const [need, ...others] = await classify(profile, `${method} ${path}?verbose=1`);
+  test.each(routes)("$method $path needs $operation", async ({ method, path, operation, action, resource, others }) => {
+    const [need, ...more] = await classify(profile, `${method} ${path}?verbose=1`);
     expect(need.operation).toBe(operation);
     expect(need.action).toBe(`Microsoft.MachineLearningServices/workspaces/${action}`);
     expect(need.resource).toEqual(resource);
-    expect(others).toEqual([]);
+    expect(more.map((other) => other.resource)).toEqual(others);
   });
 
   test("has no route beyond those", () => {

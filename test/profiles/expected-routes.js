@@ -1,14 +1,16 @@
 // Written out from the backends' API descriptions, and not derived from the profiles that they check.
 
-function rows(operation, action, resource, lines) {
+function rows(operation, action, resource, lines, others = []) {
   return lines.flatMap((line) => {
     const [methods, path] = line.split(" ");
-    return methods.split(",").map((method) => ({ method, path, operation, action, resource }));
+    return methods.split(",").map((method) => ({ method, path, operation, action, resource, others }));
   });
 }
 
 const service = { kind: "services", name: "churn" };
 const version = { ...service, version: "v1.0" };
+const session = { kind: "sessions", name: "s1" };
+const snapshot = { kind: "snapshots", name: "p1" };
 const model = { kind: "models", name: "churn" };
 
 const ofModel = (method, tails) =>
@@ -47,8 +49,8 @@ export const expectedRoutes = {
       "GET /api/churn/v1.0/batch/e1/0/files",
       "GET /api/churn/v1.0/batch/e1/0/files/plot.png",
     ]),
-    ...rows("use", "computes/applicationaccess/action", undefined, [
-      "GET,POST /sessions",
+    ...rows("use", "computes/applicationaccess/action", undefined, ["GET,POST /sessions", "GET /snapshots"]),
+    ...rows("use", "computes/applicationaccess/action", session, [
       "DELETE /sessions/s1",
       "DELETE /sessions/s1/force",
       "POST /sessions/s1/cancel",
@@ -59,11 +61,10 @@ export const expectedRoutes = {
       "GET,DELETE /sessions/s1/files/data.csv",
       "GET /sessions/s1/workspace",
       "GET,POST,DELETE /sessions/s1/workspace/frame",
-      "POST /sessions/s1/snapshot",
-      "POST /sessions/s1/loadsnapshot/p1",
-      "GET /snapshots",
-      "GET,DELETE /snapshots/p1",
     ]),
+    ...rows("use", "computes/applicationaccess/action", snapshot, ["GET,DELETE /snapshots/p1"]),
+    ...rows("use", "computes/applicationaccess/action", undefined, ["POST /sessions/s1/snapshot"], [session]),
+    ...rows("use", "computes/applicationaccess/action", session, ["POST /sessions/s1/loadsnapshot/p1"], [snapshot]),
     ...rows("use", "read", undefined, ["GET /status"]),
     ...rows("configure", "computes/read", undefined, ["GET /computenodes"]),
     ...rows("configure", "computes/write", undefined, ["POST,PUT /computenodes"]),

@@ -1,10 +1,11 @@
 import { expect, test } from "vitest";
 import { builtInProfiles } from "../../src/profiles/built-in.ts";
 import { compileProfile } from "../../src/profiles/compile.ts";
+import { transformJson } from "../../src/profiles/long-numbers.ts";
 import { profileOf } from "./classify.js";
 
 const viewer = {
-  may: ({ operation, resource }) => operation === "list" && resource.name === "m1" && resource.version !== "2",
+  see: ({ name, version }) => ({ may: ({ operation }) => operation === "list" && name === "m1" && version !== "2" }),
 };
 const named = (name) => compileProfile(builtInProfiles.find(({ table }) => table.Name === name));
 const [m1, m2] = [{ name: "m1" }, { name: "m2" }];
@@ -15,7 +16,7 @@ const versions = [
 ];
 
 test.each([
-  ["microsoft-ml-server", "GET", "/services", versions, [versions[0]]],
+  ["microsoft-ml-server", "GET", "/services", versions, [{ ...versions[0], myPermissionOnService: "read only" }]],
   ["open-inference", "POST", "/v2/repository/index", [m1, m2], [m1]],
   ["open-inference", "GET", "/v2/models", { models: ["m1", "m2"] }, { models: ["m1"] }],
   ["open-inference", "GET", "/v2/models/stats", { model_stats: [m1, m2] }, { model_stats: [m1] }],
@@ -41,3 +42,10 @@ test.each([[[m2]], [{ other: [m2] }], [{ page: { items: { m2 } } }], [{ page: { 
     expect(() => listing.filter(reply, viewer)).toThrow(/could not read/);
   },
 );
+
+test("a 64-bit number keeps its digits, and is judged by them when it is a name", () => {
+  const text = '{"page":{"items":[{"meta":{"name":12345678901234567890}},{"meta":{"name":12345678901234567891}}]}}';
+  const seesOne = { see: ({ name }) => ({ may: () => name === "12345678901234567891" }) };
+  const filtered = transformJson(text, JSON.parse(text), (json) => listing.filter(json, seesOne));
+  expect(filtered).toBe('{"page":{"items":[{"meta":{"name":12345678901234567891}}]}}');
+});

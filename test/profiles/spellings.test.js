@@ -65,7 +65,9 @@ describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
     for (const { method, path, operation } of routes) {
       const needs = await classify(profile, `${method} ${path}`);
       const verdicts = callers.map((caller) => isAllowed(caller, needs));
-      expect(verdicts, path).toEqual(callers.map(({ may }) => may.includes(operation)));
+      const isPrivate = /^\/(sessions|snapshots)\//.test(path);
+      const expected = callers.map(({ may, owner }) => may.includes(operation) && (!isPrivate || owner === "caller"));
+      expect(verdicts, path).toEqual(expected);
     }
   });
 

@@ -6,10 +6,15 @@ import { startRolegate } from "./rolegate.js";
 /** A publish body that the embedded web node can score. */
 export const linearModel = { code: JSON.stringify({ intercept: 1, coefficients: { x: 2 } }) };
 
-/** The built program before the embedded web node, with a recording window between them that tests can tamper with. */
-export async function startGuardedNode(team, more = {}) {
+/**
+ * The built program before the embedded web node, with a recording window between them that tests can tamper with.
+ * With `isSharedAccount` the node takes every request for one of the same account.
+ */
+export async function startGuardedNode(team, more = {}, { isSharedAccount = false } = {}) {
   const node = await startWebNode({});
-  const backend = await startBackend(relayTo(node.url));
+  const account = isSharedAccount ? { "x-forwarded-user": "service-account" } : {};
+  const relay = (seen, response) => relayTo(node.url)({ ...seen, headers: { ...seen.headers, ...account } }, response);
+  const backend = await startBackend(relay);
   const settings = { ...team.settings, ...more, Backend: { Url: backend.url, ...more.Backend } };
   const site = {
     node,
@@ -25,7 +30,7 @@ export async function startGuardedNode(team, more = {}) {
     /** The requests other than GETs that have reached the backend since the last call. */
     changesSeen: () => backend.take().filter((request) => !request.startsWith("GET ")),
     behaveWell() {
-      backend.answer = relayTo(node.url);
+      backend.answer = relay;
     },
     async restart(signal, changed = {}) {
       await site.rolegate.stop(signal);

@@ -1,14 +1,34 @@
-import type { ProfileDefinition, RequestNeed } from "../contract.ts";
-import { inspectService } from "./services.ts";
+import type { ProfileDefinition, ProfileRequest, RequestNeed } from "../contract.ts";
+import { inspectService, serviceActions, showServices } from "./services.ts";
+import {
+  createsPrivate,
+  endsPrivate,
+  inspectPrivate,
+  isPrivateKind,
+  listsPrivate,
+  onPrivate,
+  privateNeeds,
+  remoteAction,
+  snapshotInBody,
+} from "./sessions.ts";
 
 const service = "/services/{name}/{version}";
 const realtimeService = "/realtime-services/{name}/{version}";
 const api = "/api/{name}/{version}";
-const session = "/sessions/{id}";
-const remote = { Operation: "use", Action: "computes/applicationaccess/action" } as const;
+const session = "/sessions/{session}";
+const remote = { Operation: "use", Action: remoteAction, ...onPrivate } as const;
 
 function withAssignedVersion(need: RequestNeed): RequestNeed[] {
   return [{ ...need, assignsVersion: true }];
+}
+
+/** A service is built from the snapshot that its body names, and would give its contents away. */
+async function withSnapshot(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return [need, ...(await snapshotInBody(request))];
+}
+
+function withBoth(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return withSnapshot({ ...need, assignsVersion: true }, request);
 }
 
 /** The web node of Microsoft Machine Learning Server 9.2 to 9.4, and of R Server 9.1. */
@@ -23,12 +43,12 @@ export const microsoftMlServer: ProfileDefinition = {
       { Method: "POST", Path: "/login", Operation: "public" },
       { Method: ["POST", "DELETE"], Path: "/login/refreshToken", Operation: "public" },
 
-      { Method: "GET", Path: "/services", Operation: "list", List: { Name: "name", Version: "version" } },
-      { Method: "GET", Path: "/services/{name}", Operation: "list" },
-      { Method: "GET", Path: service, Operation: "list" },
-      { Method: "POST", Path: "/services/{name}", Operation: "publish", needs: withAssignedVersion },
-      { Method: "POST", Path: service, Operation: "publish" },
-      { Method: "PATCH", Path: service, Operation: "update" },
+      { Method: "GET", Path: "/services", Operation: "list", rewrite: showServices },
+      { Method: "GET", Path: "/services/{name}", Operation: "list", rewrite: showServices },
+      { Method: "GET", Path: service, Operation: "list", rewrite: showServices },
+      { Method: "POST", Path: "/services/{name}", Operation: "publish", needs: withBoth },
+      { Method: "POST", Path: service, Operation: "publish", needs: withSnapshot },
+      { Method: "PATCH", Path: service, Operation: "update", needs: withSnapshot },
       { Method: "DELETE", Path: service, Operation: "delete" },
       { Method: "POST", Path: "/realtime-services/{name}", Operation: "publish", needs: withAssignedVersion },
       { Method: "POST", Path: realtimeService, Operation: "publish" },
@@ -44,9 +64,10 @@ export const microsoftMlServer: ProfileDefinition = {
       { Method: "GET", Path: `${api}/batch/{execution}/{index}/files`, Operation: "consume" },
       { Method: "GET", Path: `${api}/batch/{execution}/{index}/files/{file}`, Operation: "consume" },
 
-      { Method: ["GET", "POST"], Path: "/sessions", ...remote },
-      { Method: "DELETE", Path: session, ...remote },
-      { Method: "DELETE", Path: `${session}/force`, ...remote },
+      { Method: "GET", Path: "/sessions", ...remote, ...listsPrivate("sessions") },
+      { Method: "POST", Path: "/sessions", ...remote, ...createsPrivate("sessions", "sessionId", snapshotInBody) },
+      { Method: "DELETE", Path: session, ...remote, ...endsPrivate },
+      { Method: "DELETE", Path: `${session}/force`, ...remote, ...endsPrivate },
       { Method: "POST", Path: `${session}/cancel`, ...remote },
       { Method: "POST", Path: `${session}/execute`, ...remote },
       { Method: "GET", Path: `${session}/console-output`, ...remote },
@@ -55,23 +76,23 @@ export const microsoftMlServer: ProfileDefinition = {
       { Method: ["GET", "DELETE"], Path: `${session}/files/{file}`, ...remote },
       { Method: "GET", Path: `${session}/workspace`, ...remote },
       { Method: ["GET", "POST", "DELETE"], Path: `${session}/workspace/{object}`, ...remote },
-      { Method: "POST", Path: `${session}/snapshot`, ...remote },
+      {
+        Method: "POST",
+        Path: `${session}/snapshot`,
+        ...remote,
+        ...createsPrivate("snapshots", "snapshotId", privateNeeds),
+      },
       { Method: "POST", Path: `${session}/loadsnapshot/{snapshot}`, ...remote },
-      { Method: "GET", Path: "/snapshots", ...remote },
-      { Method: ["GET", "DELETE"], Path: "/snapshots/{snapshot}", ...remote },
+      { Method: "GET", Path: "/snapshots", ...remote, ...listsPrivate("snapshots") },
+      { Method: "GET", Path: "/snapshots/{snapshot}", ...remote },
+      { Method: "DELETE", Path: "/snapshots/{snapshot}", ...remote, ...endsPrivate },
 
       { Method: "GET", Path: "/status", Operation: "use" },
       { Method: ["GET", "POST", "PUT", "DELETE"], Path: "/computenodes", Operation: "configure" },
     ],
   },
-  actions: {
-    list: "services/read",
-    consume: "services/aks/score/action",
-    publish: "services/aks/write",
-    update: "services/aks/write",
-    delete: "services/aks/delete",
-  },
+  actions: serviceActions,
   errorBody: (refusal) => ({ message: refusal.message, link: "", exceptionType: refusal.reason }),
-  inspect: inspectService,
+  inspect: (resource, backend) => (isPrivateKind(resource.kind) ? inspectPrivate : inspectService)(resource, backend),
   vouches: true,
 };

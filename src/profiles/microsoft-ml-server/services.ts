@@ -1,6 +1,28 @@
-import type { Resource } from "../../policy/need.ts";
-import type { Backend, Held } from "../contract.ts";
+import { manageAccess, type Need, type Resource, workspaceAction } from "../../policy/need.ts";
+import type { Backend, Held, Viewer } from "../contract.ts";
+import { isObject } from "../json-body.ts";
 import { requiredTextAt, textAt, unreadableReply } from "../replies.ts";
+import { keyIgnoringCase } from "./keys.ts";
+
+/** The Azure actions of legacy web services. */
+export const serviceActions = {
+  list: "services/read",
+  consume: "services/aks/score/action",
+  publish: "services/aks/write",
+  update: "services/aks/write",
+  delete: "services/aks/delete",
+} as const;
+
+const read: Need = { operation: "list", action: workspaceAction(serviceActions.list) };
+const update: Need = { operation: "update", action: workspaceAction(serviceActions.update) };
+
+function heldOf(service: unknown): Held {
+  return {
+    name: requiredTextAt(service, keyIgnoringCase(service, "name"), "its services"),
+    version: requiredTextAt(service, keyIgnoringCase(service, "version"), "its services"),
+    publisher: textAt(service, keyIgnoringCase(service, "versionPublishedBy")),
+  };
+}
 
 /** Asks the node for every version of a service, with the publisher that it has on record for each. */
 export async function inspectService({ name }: Resource, backend: Backend): Promise<Held[]> {
@@ -11,9 +33,39 @@ export async function inspectService({ name }: Resource, backend: Backend): Prom
   if (status !== 200 || !Array.isArray(json)) {
     throw unreadableReply(`the versions of ${name} (status ${status})`);
   }
-  return json.map((service) => ({
-    name: textAt(service, "name") ?? name,
-    version: requiredTextAt(service, "version", `the versions of ${name}`),
-    publisher: textAt(service, "versionPublishedBy"),
-  }));
+  return json.map(heldOf);
+}
+
+/** Makes a listing of services, or one service, what the node would show this caller if it knew them. */
+export function showServices(reply: unknown, viewer: Viewer): unknown {
+  if (Array.isArray(reply)) {
+    return reply.flatMap((service) => show(service, viewer) ?? []);
+  }
+  const isService = textAt(reply, keyIgnoringCase(reply, "version")) !== undefined;
+  if (!isService && viewer.mayAll(read) && !/"(init)?code":/i.test(JSON.stringify(reply))) {
+    return reply;
+  }
+  return show(reply, viewer) ?? [];
+}
+
+function show(service: unknown, viewer: Viewer): object | undefined {
+  const { name, version, publisher } = heldOf(service);
+  const sight = viewer.see({ kind: "services", name, version }, publisher);
+  if (!isObject(service) || !sight.may(read)) {
+    return undefined;
+  }
+  const seesCode = sight.isOwn || sight.may(manageAccess);
+  const permission = sight.may(update) ? "read/write" : "read only";
+  const shown: Record<string, unknown> = { ...service, myPermissionOnService: permission };
+  for (const key of Object.keys(service)) {
+    if (!seesCode && /^(init)?code$/i.test(key)) {
+      shown[key] = null;
+    } else if (/^myPermissions?OnService$/i.test(key)) {
+      shown[key] = permission;
+    }
+  }
+  if (sight.publisher !== undefined) {
+    shown[keyIgnoringCase(service, "versionPublishedBy")] = sight.publisher;
+  }
+  return shown;
 }
