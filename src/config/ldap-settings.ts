@@ -1,11 +1,16 @@
 import { z } from "zod";
-import { isHost } from "./addresses.ts";
 import { certificates, rule, secret, text, timeout } from "./fields.ts";
+import { areHosts } from "./ldap-hosts.ts";
 import { withTraits } from "./traits.ts";
 
 const ldapKeys = z.object({
   Enabled: z.boolean().default(true),
-  Host: z.string().refine(isHost, "must be a host name or IP address alone. Use Port and UseLDAPS for the rest."),
+  Host: z
+    .union([z.string(), z.array(z.string())])
+    .refine(
+      areHosts,
+      "must be a host name or IP address, or several, each with an optional :port. Use UseLDAPS for the scheme.",
+    ),
   Port: z.int().min(1).max(65535).optional(),
   UseLDAPS: z.boolean().default(false),
   UseStartTLS: z.boolean().default(false),

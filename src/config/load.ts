@@ -3,6 +3,7 @@ import { isLoopback } from "./addresses.ts";
 import { expectationOf } from "./expectation.ts";
 import { withoutForeignSections } from "./foreign-sections.ts";
 import { dataLayer, type Environment, environmentLayer } from "./layers.ts";
+import { ldapHostsOf } from "./ldap-hosts.ts";
 import { merge } from "./merge.ts";
 import { normalise } from "./normalise.ts";
 import { readTree } from "./read-tree.ts";
@@ -105,12 +106,16 @@ function fileLayer(file: string, report: Report): Tree | undefined {
 }
 
 function plainLdapWarnings({ Authentication: { LDAP } }: Settings, locate: (path: KeyPath) => string): string[] {
-  if (LDAP === undefined || LDAP.UseLDAPS || LDAP.UseStartTLS || isLoopback(LDAP.Host)) {
+  if (LDAP === undefined || LDAP.UseLDAPS || LDAP.UseStartTLS) {
+    return [];
+  }
+  const remote = ldapHostsOf(LDAP).filter(({ host }) => !isLoopback(host));
+  if (remote.length === 0) {
     return [];
   }
   const where = locate(["Authentication", "LDAP", "Host"]);
   return [
-    `${where}: Authentication.LDAP: PASSWORDS CROSS THE NETWORK UNENCRYPTED to ${LDAP.Host}. ` +
+    `${where}: Authentication.LDAP: PASSWORDS CROSS THE NETWORK UNENCRYPTED to ${remote.map(({ host }) => host).join(", ")}. ` +
       "Set UseLDAPS or UseStartTLS to true.",
   ];
 }

@@ -1,15 +1,21 @@
 import { connect, isIP, isIPv6, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectSecurely, type SecureContext } from "node:tls";
 import { Client } from "ldapts";
+import type { LdapHost } from "../../config/ldap-hosts.ts";
 import type { LdapSettings } from "../../config/settings.ts";
 
-/** Where the directory is, and whom to trust there. */
-export interface Endpoint extends Pick<LdapSettings, "Host" | "Port" | "UseLDAPS" | "UseStartTLS"> {
+/** Where one server is, and whom to trust there. */
+export interface Endpoint extends LdapHost, Pick<LdapSettings, "UseLDAPS" | "UseStartTLS"> {
   readonly secureContext: SecureContext;
 }
 
-function tlsOptions({ Host, secureContext }: Endpoint): ConnectionOptions {
-  return { host: Host, servername: isIP(Host) ? undefined : Host, secureContext, rejectUnauthorized: true };
+/** `host:port`, with brackets around an IPv6 address. */
+export function addressOf({ host, port }: LdapHost): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+function tlsOptions({ host, secureContext }: Endpoint): ConnectionOptions {
+  return { host, servername: isIP(host) ? undefined : host, secureContext, rejectUnauthorized: true };
 }
 
 /**
@@ -22,7 +28,7 @@ export async function withConnection<Result>(
   work: (client: Client) => Promise<Result>,
 ): Promise<Result> {
   deadline.throwIfAborted();
-  const { Host, Port, UseLDAPS, UseStartTLS } = endpoint;
+  const { host, port, UseLDAPS, UseStartTLS } = endpoint;
   let socket: Socket | undefined;
   let fail: (reason: unknown) => void = () => {};
   const failure = new Promise<never>((_resolve, reject) => {
@@ -32,20 +38,22 @@ export async function withConnection<Result>(
 
   function openOnce<Opened extends Socket>(open: () => Opened): Opened {
     if (socket !== undefined) {
-      throw new Error("The directory closed the connection.");
+      throw new Error("The directory closed the connection. Check Port and UseLDAPS.");
     }
     const opened = open();
     socket = opened.setNoDelay();
     // Deferred, so that ldapts's own error, which says more, comes first if there is one.
-    opened.once("close", () => setImmediate(fail, new Error("The directory closed the connection.")));
+    opened.once("close", () =>
+      setImmediate(fail, new Error("The directory closed the connection. Check Port and UseLDAPS.")),
+    );
     return opened;
   }
 
   const client = new Client({
-    url: `${UseLDAPS ? "ldaps" : "ldap"}://${isIPv6(Host) ? `[${Host}]` : Host}:${Port}`,
-    createConnection: () => openOnce(() => connect(Port, Host)),
+    url: `${UseLDAPS ? "ldaps" : "ldap"}://${addressOf(endpoint)}`,
+    createConnection: () => openOnce(() => connect(port, host)),
     createSecureConnection: UseLDAPS
-      ? () => openOnce(() => connectSecurely({ ...tlsOptions(endpoint), port: Port }))
+      ? () => openOnce(() => connectSecurely({ ...tlsOptions(endpoint), port }))
       : undefined,
   });
 

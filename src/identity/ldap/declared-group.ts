@@ -6,19 +6,26 @@ import { allOf, equals, isGroup } from "./filters.ts";
 import { groupDisplayName, isFullDn } from "./group-name.ts";
 import { noAttributes, readEntry, searchAll } from "./search.ts";
 
-async function findCandidates(client: Client, base: string, written: string): Promise<Entry[]> {
-  if (isFullDn(written)) {
-    const group = await readEntry(client, { base: written, filter: isGroup, attributes: noAttributes });
-    // The walk stays below the base, so a group elsewhere would never have a member.
-    return group !== undefined && isWithin(group.dn, base) ? [group] : [];
+/** The groups below `base` that have this DN or common name. */
+export async function findGroups(
+  client: Client,
+  base: string,
+  written: string,
+  attributes: string[],
+): Promise<Entry[]> {
+  if (!isFullDn(written)) {
+    return searchAll(client, { base, filter: allOf([isGroup, equals("cn", groupDisplayName(written))]), attributes });
   }
-  const filter = allOf([isGroup, equals("cn", groupDisplayName(written))]);
-  return searchAll(client, { base, filter, attributes: noAttributes });
+  // Membership is read below the base only, and a DN of another domain would be answered with a referral.
+  if (!isWithin(written, base)) {
+    return [];
+  }
+  const group = await readEntry(client, { base: written, filter: isGroup, attributes });
+  return group === undefined ? [] : [group];
 }
 
-/** The key of the one group below `base` that is written this way, or why there is not exactly one. */
-export async function resolveDeclaredGroup(client: Client, base: string, written: string): Promise<Resolution> {
-  const [group, ...others] = await findCandidates(client, base, written);
+/** The key of the only candidate, or why there is not exactly one. */
+export function chooseGroup([group, ...others]: Entry[], base: string, written: string): Resolution {
   if (group === undefined) {
     return {
       problem: `The directory has no group "${written}" below ${base}. Check its spelling and GroupSearchBase.`,
@@ -29,4 +36,9 @@ export async function resolveDeclaredGroup(client: Client, base: string, written
     return { problem: `Several groups are named "${written}": ${names}. Write the full DN of the one you mean.` };
   }
   return { key: subjectKey("group", "ldap", normalizeDn(group.dn)) };
+}
+
+/** The key of the one group below `base` that is written this way, or why there is not exactly one. */
+export async function resolveDeclaredGroup(client: Client, base: string, written: string): Promise<Resolution> {
+  return chooseGroup(await findGroups(client, base, written, noAttributes), base, written);
 }

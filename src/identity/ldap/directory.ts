@@ -1,17 +1,19 @@
-import { createSecureContext } from "node:tls";
-import { type Client, type Entry, InvalidCredentialsError, ResultCodeError } from "ldapts";
+import type { Client, Entry } from "ldapts";
 import type { LdapSettings } from "../../config/settings.ts";
 import { type Caller, foldName, subjectKey } from "../../policy/caller.ts";
 import { Fault } from "../../policy/refusal.ts";
 import type { Resolution } from "../contract.ts";
-import { type Endpoint, withConnection } from "./connection.ts";
-import { resolveDeclaredGroup } from "./declared-group.ts";
-import { findGroupBase } from "./group-base.ts";
-import { type Group, membershipAttributes, walkGroups } from "./group-walk.ts";
-import { createLookupQueue } from "./lookup-queue.ts";
-import { createUsers, isLocked, type UserNames } from "./users.ts";
+import { activeDirectoryDialect } from "./active-directory/dialect.ts";
+import type { Dialect } from "./dialect.ts";
+import { hasAny } from "./filters.ts";
+import type { Group } from "./group.ts";
+import { groupBaseOf, isActiveDirectory, readRoot } from "./root-entry.ts";
+import { noAttributes, readEntry } from "./search.ts";
+import { createServers, type Probe, type Session } from "./servers.ts";
+import { standardDialect } from "./standard-dialect.ts";
+import type { UserNames } from "./users.ts";
 
-/** An LDAP directory, uncached. When it cannot give a whole answer, each method throws a `directory_unavailable`. */
+/** An LDAP directory, uncached. When it cannot give a whole answer, a lookup throws a `directory_unavailable`. */
 export interface Directory {
   /** Undefined for an unknown user, a wrong or empty password. */
   signIn(login: string, password: string): Promise<Caller | undefined>;
@@ -19,9 +21,12 @@ export interface Directory {
   findUser(login: string): Promise<Caller | undefined>;
   /** A declared group (name, `CN=Name` or full DN) → its subject key; a problem names the missing group, or the DNs of duplicates. */
   resolveGroup(name: string): Promise<Resolution>;
+  /** For each of a user's groups, the names that lead to it from a direct one. Undefined if they may not come in. */
+  traceGroups(login: string): Promise<string[][] | undefined>;
+  /** Tries the connection, TLS, the query account and the search bases on every server. It never throws. */
+  probe(): Promise<Probe[]>;
 }
 
-const maxSimultaneousLookups = 16;
 const maxTextLength = 1024;
 
 /** An empty password would be an anonymous bind, and some servers cut a name short at a control character. */
@@ -42,110 +47,89 @@ function toCaller({ uniqueId, name }: UserNames, groups: Group[]): Caller {
   };
 }
 
-async function bindQueryUser(client: Client, { QueryUserDn, QueryUserPassword }: LdapSettings): Promise<void> {
-  if (QueryUserDn === undefined) {
-    return;
+async function admit(dialect: Dialect, client: Client, user: Entry, hasBound: boolean): Promise<Caller | undefined> {
+  if (await dialect.isShutOut(client, user, hasBound)) {
+    return undefined;
   }
-  if (!QueryUserPassword) {
-    throw new Error("QueryUserDn has no password, which would be an anonymous bind. Set QueryUserPassword.");
-  }
-  try {
-    await client.bind(QueryUserDn, QueryUserPassword);
-  } catch (error) {
-    if (error instanceof ResultCodeError) {
-      const remedy = "Check QueryUserDn and QueryUserPassword, and whether the directory demands TLS.";
-      throw new Error(`The directory refused ${QueryUserDn} (${error.name}). ${remedy}`, { cause: error });
-    }
-    throw error;
-  }
+  return toCaller(await dialect.identify(client, user), await dialect.groupsOf(client, user));
 }
 
-async function acceptsPassword(client: Client, user: Entry, password: string): Promise<boolean> {
-  try {
-    await client.bind(user.dn, password);
-    return true;
-  } catch (error) {
-    if (error instanceof InvalidCredentialsError) {
-      return false;
+async function detectDialect(client: Client, settings: LdapSettings): Promise<Dialect> {
+  const root = await readRoot(client);
+  const groupBase = settings.GroupSearchBase ?? groupBaseOf(root, settings.SearchBase);
+  return isActiveDirectory(root)
+    ? activeDirectoryDialect(client, root, settings, groupBase)
+    : standardDialect(settings, groupBase);
+}
+
+async function assertBasesExist(client: Client, settings: LdapSettings): Promise<void> {
+  for (const key of ["SearchBase", "GroupSearchBase"] as const) {
+    const base = settings[key];
+    if (base && !(await readEntry(client, { base, filter: hasAny("objectClass"), attributes: noAttributes }))) {
+      throw new Error(`The directory shows no entry ${base}. Check ${key} and the rights of QueryUserDn.`);
     }
-    throw error;
   }
 }
 
 /** Makes a directory. It holds no connection between lookups, so there is nothing to close. */
 export function createDirectory(settings: LdapSettings): Directory {
-  const endpoint: Endpoint = { ...settings, secureContext: createSecureContext({ ca: settings.Ca }) };
-  const users = createUsers(settings, membershipAttributes);
-  const inTurn = createLookupQueue(maxSimultaneousLookups);
-  let groupBase = settings.GroupSearchBase;
+  const servers = createServers(settings);
+  const dialects = new Map<string, Dialect>();
 
-  async function lookUp<Result>(work: (client: Client, deadline: AbortSignal) => Promise<Result>): Promise<Result> {
-    const controller = new AbortController();
-    const deadline = controller.signal;
-    const timer = setTimeout(() => {
-      const late = `${settings.Host}:${settings.Port} did not finish a lookup in ${settings.TimeoutInSeconds} s.`;
-      controller.abort(new Error(`${late} Check Host, Port and UseLDAPS, or raise TimeoutInSeconds.`));
-    }, settings.TimeoutInSeconds * 1000);
+  async function dialectOf({ address, client }: Session): Promise<Dialect> {
+    const dialect = dialects.get(address) ?? (await detectDialect(client, settings));
+    dialects.set(address, dialect);
+    return dialect;
+  }
 
-    async function asQueryUser(client: Client): Promise<Result> {
-      await bindQueryUser(client, settings);
-      return work(client, deadline);
-    }
-
+  async function lookUp<Result>(work: (dialect: Dialect, session: Session) => Promise<Result>): Promise<Result> {
     try {
-      return await inTurn(deadline, () => withConnection(endpoint, deadline, asQueryUser));
+      return await servers.onAny(async (session) => work(await dialectOf(session), session));
     } catch (cause) {
       const message =
         "The directory could not answer. Try again shortly; if it persists, Rolegate's log has the cause.";
       throw new Fault("directory_unavailable", message, { cause });
-    } finally {
-      clearTimeout(timer);
     }
   }
 
-  async function groupBaseOf(client: Client): Promise<string> {
-    groupBase ??= await findGroupBase(client, settings.SearchBase);
-    return groupBase;
-  }
-
-  async function admit(client: Client, user: Entry): Promise<Caller | undefined> {
-    if (await isLocked(client, user)) {
+  async function withUser<Result>(
+    login: string,
+    work: (dialect: Dialect, session: Session, user: Entry) => Promise<Result | undefined>,
+  ): Promise<Result | undefined> {
+    if (!isSendable(login)) {
       return undefined;
     }
-    const names = await users.identify(client, user);
-    return toCaller(names, await walkGroups(client, await groupBaseOf(client), user));
+    return lookUp(async (dialect, session) => {
+      const user = await dialect.findUser(session.client, login);
+      return user && work(dialect, session, user);
+    });
   }
 
   return {
     async signIn(login, password) {
-      if (!isSendable(login) || !isSendable(password)) {
+      if (!isSendable(password)) {
         return undefined;
       }
-      return lookUp(async (client, deadline) => {
-        const user = await users.find(client, login);
-        if (user === undefined) {
-          return undefined;
-        }
-        // On a connection of its own, so that no search runs with the user's rights, or with none after a failure.
-        const accepted = await withConnection(endpoint, deadline, (own) => acceptsPassword(own, user, password));
-        return accepted ? admit(client, user) : undefined;
-      });
+      return withUser(login, async (dialect, { client, acceptsPassword }, user) =>
+        (await acceptsPassword(user.dn, password)) ? admit(dialect, client, user, true) : undefined,
+      );
     },
-    async findUser(login) {
-      if (!isSendable(login)) {
-        return undefined;
-      }
-      return lookUp(async (client) => {
-        const user = await users.find(client, login);
-        return user === undefined ? undefined : admit(client, user);
-      });
-    },
+    findUser: (login) => withUser(login, (dialect, { client }, user) => admit(dialect, client, user, false)),
     async resolveGroup(name) {
       if (!isSendable(name)) {
         const rule = `Write 1 to ${maxTextLength} characters, none of them a control character.`;
         return { problem: `${JSON.stringify(name)} cannot name a group. ${rule}` };
       }
-      return lookUp(async (client) => resolveDeclaredGroup(client, await groupBaseOf(client), name));
+      return lookUp((dialect, { client }) => dialect.resolveGroup(client, name));
     },
+    traceGroups: (login) =>
+      withUser(login, async (dialect, { client }, user) =>
+        (await dialect.isShutOut(client, user, false)) ? undefined : dialect.traceGroups(client, user),
+      ),
+    probe: () =>
+      servers.onEach(async (session) => {
+        await assertBasesExist(session.client, settings);
+        await dialectOf(session);
+      }),
   };
 }

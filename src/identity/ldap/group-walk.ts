@@ -1,17 +1,10 @@
 import type { Client, Entry, Filter } from "ldapts";
-import { isWithin, namingValue, normalizeDn } from "./distinguished-name.ts";
-import { textsOf, valuesOf } from "./entry.ts";
+import { isWithin, normalizeDn } from "./distinguished-name.ts";
+import { valuesOf } from "./entry.ts";
 import { allOf, anyOf, equals, hasAny, isGroup, ofClass } from "./filters.ts";
-import { groupDisplayName } from "./group-name.ts";
+import { chainsFrom, type Group, type Nesting, toGroup } from "./group.ts";
 import { noAttributes, readEntry, sample, searchAll } from "./search.ts";
 import { principalValue } from "./users.ts";
-
-/** A group that a user is in. */
-export interface Group {
-  /** The normalised DN. */
-  readonly id: string;
-  readonly name: string;
-}
 
 /** The attributes of a user that the walk starts from. */
 export const membershipAttributes: readonly string[] = ["uid", "gidNumber", "memberOf"];
@@ -70,28 +63,46 @@ async function assertMembersVisible(client: Client, base: string): Promise<void>
   }
 }
 
-function nameOf(group: Entry): string {
-  return namingValue(group.dn, "cn") ?? textsOf(group, "cn").sort()[0] ?? groupDisplayName(group.dn);
-}
-
-/** Every group below `base` that holds the user, directly or through other groups. */
-export async function walkGroups(client: Client, base: string, user: Entry): Promise<Group[]> {
+async function directGroupsOf(client: Client, base: string, user: Entry): Promise<Entry[]> {
   const direct = await parentsOf(client, base, [user]);
   if (direct.length === 0) {
     await assertMembersVisible(client, base);
   }
+  return direct.concat(await posixGroupsOf(client, base, user));
+}
+
+/** Every group below `base` that holds the user, directly or through other groups. */
+export async function walkGroups(client: Client, base: string, user: Entry): Promise<Group[]> {
   const groups = new Map<string, Group>();
-  let level = direct.concat(await posixGroupsOf(client, base, user));
+  let level = await directGroupsOf(client, base, user);
   while (level.length > 0) {
     const unseen: Entry[] = [];
     for (const entry of level) {
-      const id = normalizeDn(entry.dn);
-      if (!groups.has(id)) {
-        groups.set(id, { id, name: nameOf(entry) });
+      const group = toGroup(entry);
+      if (!groups.has(group.id)) {
+        groups.set(group.id, group);
         unseen.push(entry);
       }
     }
     level = await parentsOf(client, base, unseen);
   }
   return [...groups.values()];
+}
+
+/** A search does not say which member a parent holds, so the members are halved until it is plain. */
+async function nestingsOf(client: Client, base: string, members: Entry[]): Promise<Nesting[]> {
+  const parents = await parentsOf(client, base, members);
+  if (parents.length === 0 || members.length === 1) {
+    return members.flatMap((member) => parents.map((parent) => ({ member, parent })));
+  }
+  const middle = Math.floor(members.length / 2);
+  const first = await nestingsOf(client, base, members.slice(0, middle));
+  return first.concat(await nestingsOf(client, base, members.slice(middle)));
+}
+
+/** For each group that `walkGroups` finds, the chain of names by which the user is in it. */
+export async function traceWalk(client: Client, base: string, user: Entry): Promise<string[][]> {
+  const direct = await directGroupsOf(client, base, user);
+  const chains = await chainsFrom(direct, (members) => nestingsOf(client, base, members));
+  return [...chains.values()];
 }

@@ -23,7 +23,7 @@ export interface Query {
 export const noAttributes: string[] = ["1.1"];
 
 const pageSize = 500;
-const explicitBufferAttributes = ["objectGUID", "objectSid"];
+const explicitBufferAttributes = ["objectGUID", "objectSid", "tokenGroups"];
 
 /** Every match, in one answer; undefined if that is more than the server gives. */
 export async function searchAtOnce(client: Client, { base, filter, attributes }: Query): Promise<Entry[] | undefined> {
@@ -52,7 +52,12 @@ export async function sample(client: Client, { base, filter, attributes }: Query
 async function searchInPages(client: Client, { base, filter, attributes }: Query): Promise<Entry[] | undefined> {
   const pages: Entry[][] = [];
   try {
-    for await (const page of client.searchPaginated(base, { filter, attributes, paged: { pageSize } })) {
+    for await (const page of client.searchPaginated(base, {
+      filter,
+      attributes,
+      explicitBufferAttributes,
+      paged: { pageSize },
+    })) {
       pages.push(page.searchEntries);
     }
   } catch (error) {
@@ -103,7 +108,7 @@ export async function searchAll(client: Client, query: Query): Promise<Entry[]> 
 /** The entry with this DN, if it exists and the filter matches it. */
 export async function readEntry(client: Client, { base, filter, attributes }: Query): Promise<Entry | undefined> {
   try {
-    const result = await client.search(base, { scope: "base", filter, attributes });
+    const result = await client.search(base, { scope: "base", filter, attributes, explicitBufferAttributes });
     return result.searchEntries[0];
   } catch (error) {
     if (error instanceof NoSuchObjectError || error instanceof InvalidDNSyntaxError) {

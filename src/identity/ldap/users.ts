@@ -3,6 +3,7 @@ import type { LdapSettings } from "../../config/settings.ts";
 import { foldName } from "../../policy/caller.ts";
 import { namingValue } from "./distinguished-name.ts";
 import { asText, textsOf, valuesOf } from "./entry.ts";
+import { ContentError } from "./failure.ts";
 import { allOf, anyOf, equals, hasAny } from "./filters.ts";
 import { noAttributes, readEntry, searchAtOnce } from "./search.ts";
 import { createUserFilter } from "./search-filter.ts";
@@ -56,11 +57,11 @@ export function createUsers(settings: LdapSettings, groupAttributes: readonly st
   function uniqueIdOf(user: Entry): string | Buffer {
     const attribute = idAttributes.find((candidate) => valuesOf(user, candidate).length > 0);
     if (attribute === undefined) {
-      throw new Error(`${user.dn} shows no ${idAttributes.join(" or ")} to identify it. ${identifierRemedy}`);
+      throw new ContentError(`${user.dn} shows no ${idAttributes.join(" or ")} to identify it. ${identifierRemedy}`);
     }
     const value = principalValue(user, attribute);
     if (value === undefined || value.length === 0) {
-      throw new Error(`${user.dn} has no single value of ${attribute} to identify it. ${identifierRemedy}`);
+      throw new ContentError(`${user.dn} has no single value of ${attribute} to identify it. ${identifierRemedy}`);
     }
     return value;
   }
@@ -77,7 +78,7 @@ export function createUsers(settings: LdapSettings, groupAttributes: readonly st
     const holders = await searchAtOnce(client, { base, filter, attributes: noAttributes });
     const other = holders === undefined ? "many others" : holders.find((holder) => holder.dn !== user.dn)?.dn;
     if (other !== undefined) {
-      throw new Error(`${user.dn} shares its identifier or login name with ${other}. ${identifierRemedy}`);
+      throw new ContentError(`${user.dn} shares its identifier or login name with ${other}. ${identifierRemedy}`);
     }
   }
 

@@ -94,6 +94,7 @@ export function directoryContract(startServer, section) {
       await server.disableUser("leaver");
       expect(await signIn("leaver")).toBeUndefined();
       expect(await directory.findUser("leaver")).toBeUndefined();
+      expect(await directory.traceGroups("leaver")).toBeUndefined();
     });
 
     it("shuts out a user whom SearchFilter does not match", async () => {
@@ -116,6 +117,19 @@ export function directoryContract(startServer, section) {
       const jane = await signIn("jane");
       expect(jane.subjects).toEqual(expect.arrayContaining([await keyOf("team-a"), await keyOf("ml-owners")]));
       expect(jane.groups.filter((name) => name === "team-a")).toHaveLength(1);
+    });
+
+    it("traces each group by the shortest chain that leads to it", async () => {
+      const chains = await directory.traceGroups("jane");
+      expect(chains).toEqual(expect.arrayContaining([["team-a"], ["team-a", "ml-owners"]]));
+      expect(chains.map((chain) => chain.at(-1)).sort()).toEqual((await signIn("jane")).groups);
+      expect(await directory.traceGroups("stranger")).toBeUndefined();
+    });
+
+    it("traces a parent to the one of several groups that it holds", async () => {
+      await server.add({ users: ["tracy"], groups: { one: ["tracy"], two: ["tracy"], top: ["two"], roof: ["top"] } });
+      const expected = [["one"], ["two"], ["two", "top"], ["two", "top", "roof"]];
+      expect(await directory.traceGroups("tracy")).toEqual(expect.arrayContaining(expected));
     });
 
     it("gives a user in no group none of them", async () => {
@@ -154,6 +168,24 @@ export function directoryContract(startServer, section) {
       const key = await keyOf(server.dnOf("twins"));
       expect((await signIn("alice")).subjects).toContain(key);
       expect((await signIn("MixedCase")).subjects).not.toContain(key);
+    });
+  });
+
+  describe("a probe", () => {
+    it("finds no problem with sound settings", async () => {
+      expect(await directory.probe()).toEqual([{ host: `${server[section].Host}:${server[section].Port}` }]);
+    });
+
+    it.each([
+      ["QueryUserPassword", "not-the-secret"],
+      ["SearchBase", "ou=missing,dc=example,dc=test"],
+      ["SearchBase", "dc=elsewhere,dc=test"],
+      ["SearchBase", "people"],
+      ["GroupSearchBase", "ou=missing,dc=example,dc=test"],
+    ])("names %s as the remedy when it is %s", async (key, value) => {
+      const [{ problem }] = await directoryFor(server[section], { [key]: value }).probe();
+      expect(problem).toContain(key);
+      expect(problem).not.toContain("not-the-secret");
     });
   });
 

@@ -1,0 +1,38 @@
+import type { Client, Entry } from "ldapts";
+import { valuesOf } from "../entry.ts";
+import { hasAny } from "../filters.ts";
+import { readEntry } from "../search.ts";
+
+type Values = (string | Buffer)[];
+
+/** The slice that an answer holds under a key such as `memberOf;range=0-1499`. The last one ends in `*`. */
+function sliceOf(entry: Entry, attribute: string): { start: number; isLast: boolean; values: Values } | undefined {
+  for (const key of Object.keys(entry)) {
+    const [, name, start, end] = /^(.+);range=(\d+)-(\d+|\*)$/i.exec(key) ?? [];
+    const values = valuesOf(entry, key);
+    // ldapts adds the key that was asked for, without values, beside the one that the server answered with.
+    if (name?.toLowerCase() === attribute.toLowerCase() && values.length > 0) {
+      return { start: Number(start), isLast: end === "*", values };
+    }
+  }
+  return undefined;
+}
+
+/** All values of an attribute that `entry` was read with. Windows gives more than 1,500 in slices. */
+export async function allValuesOf(client: Client, entry: Entry, attribute: string): Promise<Values> {
+  let slice = sliceOf(entry, attribute);
+  if (slice === undefined) {
+    return valuesOf(entry, attribute);
+  }
+  let values: Values = [];
+  while (slice?.start === values.length) {
+    values = values.concat(slice.values);
+    if (slice.isLast) {
+      return values;
+    }
+    const attributes = [`${attribute};range=${values.length}-*`];
+    const next = await readEntry(client, { base: entry.dn, filter: hasAny("objectClass"), attributes });
+    slice = next && sliceOf(next, attribute);
+  }
+  throw new Error(`The directory gave only a part of ${attribute} of ${entry.dn}. Try again.`);
+}

@@ -1,0 +1,70 @@
+import type { Client, Entry } from "ldapts";
+import { domainOf, normalizeDn } from "../distinguished-name.ts";
+import { textsOf, valuesOf } from "../entry.ts";
+import { ContentError } from "../failure.ts";
+import { allOf, anyOf, equals, ofClass } from "../filters.ts";
+import { chainsFrom, type Group, type Nesting, toGroup } from "../group.ts";
+import { readEntry, searchAll } from "../search.ts";
+import { isAccount } from "./accounts.ts";
+import { sidText } from "./identifiers.ts";
+import { allValuesOf } from "./ranged-values.ts";
+
+/** Well below the 1,000 entries that Windows gives in one answer. */
+const sidsPerSearch = 200;
+
+function sidOf(entry: Entry): string {
+  const [sid] = valuesOf(entry, "objectSid");
+  return sid === undefined ? "" : sidText(Buffer.from(sid));
+}
+
+async function readAccount(client: Client, { dn }: Entry, attributes: string[]): Promise<Entry> {
+  return (await readEntry(client, { base: dn, filter: isAccount, attributes })) ?? { dn };
+}
+
+async function readTokenGroups(client: Client, base: string, account: Entry, attributes: string[]): Promise<Entry[]> {
+  const sids = await allValuesOf(client, await readAccount(client, account, ["tokenGroups"]), "tokenGroups");
+  // Every account has a primary group, so an empty list is a hidden one.
+  if (sids.length === 0) {
+    const remedy = "Add QueryUserDn to the Windows Authorization Access Group.";
+    throw new ContentError(`The directory shows no tokenGroups of ${account.dn}. ${remedy}`);
+  }
+  let groups: Entry[] = [];
+  for (let start = 0; start < sids.length; start += sidsPerSearch) {
+    const terms = sids.slice(start, start + sidsPerSearch).map((sid) => equals("objectSid", Buffer.from(sid)));
+    const filter = allOf([ofClass("group"), anyOf(terms)]);
+    groups = groups.concat(await searchAll(client, { base, filter, attributes: ["objectSid", ...attributes] }));
+  }
+  // A built-in group has the same SID in every domain, and a Global Catalog finds them all.
+  return groups.filter((group) => !sidOf(group).startsWith("S-1-5-32-") || domainOf(group.dn) === domainOf(account.dn));
+}
+
+/** The security groups below `base` that Windows would put in the account's token: nested and primary ones too. */
+export async function securityGroupsOf(client: Client, base: string, account: Entry): Promise<Group[]> {
+  const groups = await readTokenGroups(client, base, account, []);
+  return groups.map(toGroup);
+}
+
+/** For each of these groups, the chain of names to it. One that is reached from outside `base` stands alone. */
+export async function traceSecurityGroups(client: Client, base: string, account: Entry): Promise<string[][]> {
+  const groups = await readTokenGroups(client, base, account, ["memberOf"]);
+  const groupsById = new Map(groups.map((group) => [normalizeDn(group.dn), group]));
+
+  async function parentsOf(member: Entry): Promise<Entry[]> {
+    const dns = await allValuesOf(client, member, "memberOf");
+    return dns.flatMap((dn) => groupsById.get(normalizeDn(String(dn))) ?? []);
+  }
+
+  async function nestingsOf(members: Entry[]): Promise<Nesting[]> {
+    const nestings: Nesting[][] = [];
+    for (const member of members) {
+      nestings.push((await parentsOf(member)).map((parent) => ({ member, parent })));
+    }
+    return nestings.flat();
+  }
+
+  const own = await readAccount(client, account, ["memberOf", "objectSid", "primaryGroupID"]);
+  const primarySid = sidOf(own).replace(/\d+$/, textsOf(own, "primaryGroupID").join());
+  const primary = groups.filter((group) => sidOf(group) === primarySid);
+  const chains = await chainsFrom([...(await parentsOf(own)), ...primary], nestingsOf);
+  return groups.map(toGroup).map(({ id, name }) => chains.get(id) ?? [name]);
+}
