@@ -7,6 +7,7 @@ import { bearerTokens } from "./bearer.ts";
 import { createCallerCache } from "./caller-cache.ts";
 import type { Authentication, Identity, IdentityObserver } from "./contract.ts";
 import { createDirectorySource } from "./directory-source.ts";
+import { createEntraSource } from "./entra/entra-source.ts";
 import { fingerprint } from "./fingerprint.ts";
 import { createLocalSource } from "./local/local-source.ts";
 import { createIssuer } from "./oidc/issuer.ts";
@@ -43,6 +44,10 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
       : watchSigningKeys(createKeyDownload(issuer), log.child({ issuer: issuer.Name }));
     return createIssuer(issuer, primarySource, keys);
   });
+  if (settings.AzureActiveDirectory) {
+    // Last, since it takes any tenant's token for its audience, and an issuer takes only its own.
+    issuers.push(createEntraSource(settings.AzureActiveDirectory, { ...options, primarySource }));
+  }
 
   const cache = createCallerCache(cacheLifetimeInMs, observer, log);
   const checkPassword = createPasswordCheck({ settings, local, directory, cache });

@@ -11,7 +11,8 @@ export interface SourcedName {
 /** The names of the configured sources, the primary one first. */
 export function sourceNamesOf(settings: AuthenticationSettings): string[] {
   const directories = settings.LDAP ? ["ldap"] : [];
-  return [...directories, ...settings.Issuers.map((issuer) => issuer.Name), "local"];
+  const tenants = settings.AzureActiveDirectory ? ["aad"] : [];
+  return [...directories, ...tenants, ...settings.Issuers.map((issuer) => issuer.Name), "local"];
 }
 
 /** The source that a bare user or group name means. */
@@ -40,13 +41,13 @@ export function meansLocalAdmin(name: string, settings: AuthenticationSettings):
 
 /** The key of a name within its source. Only an issuer's user names keep their case. */
 export function keyOfName(type: Subject["type"], source: string, name: string): string {
-  const keepsCase = type === "user" && source !== "local" && source !== "ldap";
+  const keepsCase = type === "user" && !["local", "ldap", "aad"].includes(source);
   return subjectKey(type, source, keepsCase ? name : foldName(name));
 }
 
 /**
  * The key of a written user or group, taken at its word. For issuers and local accounts this is the real key.
- * For LDAP it only matches other literal keys, since the real one comes from the directory: a group's is that of its
+ * For LDAP and Entra ID it only matches other literal keys, since the real one comes from the directory: a group's is that of its
  * bare name, however it is written.
  */
 export function literalKey(subject: Subject, settings: AuthenticationSettings): string {

@@ -1,0 +1,40 @@
+import { type DocumentClient, isSafeKeyUrl } from "../oidc/key-download.ts";
+import { objectIdOf } from "./object-id.ts";
+
+/** The values of a token's `ver`. Each has its own issuer and discovery document. */
+export const tokenVersions = ["1.0", "2.0"] as const;
+
+/** One of `tokenVersions`. */
+export type TokenVersion = (typeof tokenVersions)[number];
+
+/** What a tenant says about its tokens of one version. */
+export interface Discovery {
+  readonly issuer: string;
+  readonly tenantId: string;
+  readonly keyUrl: string;
+}
+
+/** Where a tenant's discovery document is. `authority` has no `/v2.0` and no trailing slash. */
+export function discoveryUrlOf(authority: string, version: TokenVersion): string {
+  return `${authority}${version === "2.0" ? "/v2.0" : ""}/.well-known/openid-configuration`;
+}
+
+/** The tenant's id, where the Authority gives that in place of a domain. */
+export function writtenTenantId(authority: string): string | undefined {
+  return objectIdOf(authority.split("/").at(-1));
+}
+
+/** Fetches a discovery document. Its issuer never equals the Authority, so the tenant's id is what is compared. */
+export async function discover(client: DocumentClient, authority: string, version: TokenVersion): Promise<Discovery> {
+  const document = await client.getJson(discoveryUrlOf(authority, version));
+  const { issuer, jwks_uri: keyUrl } = Object(document) as Record<string, unknown>;
+  const tenantId = objectIdOf(/\/([^/]+)(?:\/v2\.0)?\/?$/.exec(String(issuer))?.[1]);
+  if (typeof issuer !== "string" || tenantId === undefined || tenantId !== (writtenTenantId(authority) ?? tenantId)) {
+    const found = String(JSON.stringify(issuer)).slice(0, 200);
+    throw new Error(`its discovery document names the issuer ${found}, which is not that of the Authority's tenant`);
+  }
+  if (typeof keyUrl !== "string" || !URL.canParse(keyUrl) || !isSafeKeyUrl(new URL(keyUrl), new URL(authority))) {
+    throw new Error("its jwks_uri must use HTTPS, and may be on loopback only if the Authority is");
+  }
+  return { issuer, tenantId, keyUrl };
+}

@@ -1,0 +1,81 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Agent, request } from "undici";
+
+const maxResponseSize = 8 * 1024 * 1024;
+const firstBackoffInMs = 250;
+const shortestPauseInMs = 50;
+const longestPauseInMs = 300_000;
+
+/** A request to the login host or to Graph. */
+export interface Question {
+  readonly method: "GET" | "POST";
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string;
+}
+
+/** A reply. `json` is undefined if its body is something else. */
+export interface Reply {
+  readonly status: number;
+  readonly json: unknown;
+}
+
+/** Sends requests, and waits where Microsoft asks for that. Redirects are not followed. */
+export interface PatientClient {
+  /** Throws if there is no reply, other than "later", by `deadline` on the clock of `performance.now()`. */
+  send(url: URL, question: Question, deadline: number): Promise<Reply>;
+  close(): Promise<void>;
+}
+
+/** Opens a client. One `Retry-After` holds back all its requests to that host, since throttling is per application. */
+export function openPatientClient(): PatientClient {
+  const dispatcher = new Agent({ maxResponseSize, connections: 32 });
+  const pausedUntil = new Map<string, number>();
+
+  async function awaitTurn({ origin }: URL, deadline: number): Promise<void> {
+    const resumesAt = (): number => pausedUntil.get(origin) ?? 0;
+    while (performance.now() < resumesAt()) {
+      if (resumesAt() >= deadline) {
+        throw new Error(`${origin} is throttling or busy, and asks for a longer wait than a lookup may take`);
+      }
+      await sleep(Math.ceil(resumesAt() - performance.now()));
+    }
+  }
+
+  async function send(url: URL, question: Question, deadline: number): Promise<Reply> {
+    for (let attempt = 0; ; attempt += 1) {
+      await awaitTurn(url, deadline);
+      const signal = AbortSignal.timeout(Math.max(Math.ceil(deadline - performance.now()), 0));
+      const { statusCode, headers, body } = await request(url, { ...question, dispatcher, signal });
+      const text = await body.text();
+      const askedFor = retryAfterInMs(headers["retry-after"]);
+      if (statusCode !== 429 && (statusCode !== 503 || askedFor === undefined)) {
+        return { status: statusCode, json: parseJson(text) };
+      }
+      const pause = Math.min(
+        Math.max(askedFor ?? firstBackoffInMs * 2 ** attempt, shortestPauseInMs),
+        longestPauseInMs,
+      );
+      pausedUntil.set(url.origin, Math.max(pausedUntil.get(url.origin) ?? 0, performance.now() + pause));
+    }
+  }
+
+  return { send, close: () => dispatcher.destroy() };
+}
+
+/** Reads `Retry-After`: seconds, which Graph may give with a fraction, or a date. */
+export function retryAfterInMs(header: string | string[] | undefined): number | undefined {
+  const text = String(header).trim();
+  if (/^\d+(?:\.\d+)?$/.test(text)) {
+    return Number(text) * 1000;
+  }
+  const date = text.endsWith("GMT") ? Date.parse(text) : Number.NaN;
+  return Number.isNaN(date) ? undefined : Math.max(date - Date.now(), 0);
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
