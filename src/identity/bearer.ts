@@ -1,22 +1,29 @@
 import { decodeJwt, type JWTPayload } from "jose";
 import type { CallerCache } from "./caller-cache.ts";
 import { fingerprint } from "./fingerprint.ts";
+import type { SignIns } from "./sign-ins/contract.ts";
+import { claimsToBeOurs } from "./sign-ins/tokens.ts";
 import { badCredential, type CredentialKind, type Proof, type Refused, type TokenSource } from "./source.ts";
 
 const scheme = /^bearer(?: +|$)/i;
 
-/** `Authorization: Bearer`, with a token signed by one of `issuers`. */
-export function bearerTokens(issuers: readonly TokenSource[], cache: CallerCache): CredentialKind {
+/** `Authorization: Bearer`, with the token of a sign-in or one that is signed by one of `issuers`. */
+export function bearerTokens(issuers: readonly TokenSource[], cache: CallerCache, signIns: SignIns): CredentialKind {
   async function askIssuer(token: string): Promise<Proof | Refused> {
     const claims = unverifiedClaims(token);
-    if (claims === undefined) {
-      return badCredential("The bearer token is not a signed JWT. Send an access token in that format.");
+    if (claimsToBeOurs(claims)) {
+      return signIns.verify("rolegate", token);
     }
-    const issuer = issuers.find((candidate) => candidate.recognises(claims));
-    if (issuer === undefined) {
-      return badCredential("The token's issuer or audience is not one that this service accepts. Get a token for it.");
+    const issuer = claims && issuers.find((candidate) => candidate.recognises(claims));
+    if (issuer !== undefined) {
+      return issuer.verify(token);
     }
-    return issuer.verify(token);
+    if (signIns.backendIssuesTokens) {
+      return signIns.verify("backend", token);
+    }
+    return claims === undefined
+      ? badCredential("The bearer token is not a signed JWT. Send an access token in that format.")
+      : badCredential("The token's issuer or audience is not one that this service accepts. Get a token for it.");
   }
 
   return (authorization) => {

@@ -1,5 +1,6 @@
 import type { Caller, Subject } from "../policy/caller.ts";
 import type { Refusal } from "../policy/refusal.ts";
+import type { SignIns } from "./sign-ins/contract.ts";
 
 /** A checked credential: its caller, or a 401 or 429. A source that cannot answer throws a `Fault` instead. */
 export type Authentication = { readonly caller: Caller } | { readonly refusal: Refusal };
@@ -21,6 +22,7 @@ export interface Identity {
   authenticate(authorization: string | undefined, clientAddress: string): Authentication | Promise<Authentication>;
   /** Checks a name and password as `authenticate` checks Basic credentials: same sources, cache and limits. */
   signIn(name: string, password: string, clientAddress: string): Authentication | Promise<Authentication>;
+  readonly signIns: SignIns;
   /** Finds a caller by name, without their credential. Undefined if there is none, or their source cannot look. */
   lookUp(name: string): Promise<Caller | undefined>;
   /** Looks a written user or group up in its source. Throws a `Fault` when the source cannot answer. */

@@ -2,6 +2,7 @@ import { LRUCache } from "lru-cache";
 import { refusal } from "../policy/refusal.ts";
 import type { Authentication } from "./contract.ts";
 import { fingerprint } from "./fingerprint.ts";
+import type { Refused } from "./source.ts";
 import type { SourcedName } from "./source-names.ts";
 
 const windowInMs = 60_000;
@@ -17,10 +18,10 @@ export interface Attempt {
 }
 
 /** Runs `check`, unless the attempt's name has failed too often, which gives a 429. */
-export type LoginLimit = (
+export type LoginLimit = <Result extends Authentication>(
   attempt: Attempt,
-  check: () => Authentication | Promise<Authentication>,
-) => Promise<Authentication>;
+  check: () => Result | Promise<Result>,
+) => Promise<Result | Refused>;
 
 interface Counter {
   failures: number;
@@ -86,7 +87,7 @@ function plainestSpelling(login: string): string {
     .replace(/@.*$/, "");
 }
 
-function tooManyFailures(waitInMs: number): Authentication {
+function tooManyFailures(waitInMs: number): Refused {
   const seconds = Math.ceil(waitInMs / 1000);
   const message = `There were too many failed logins for this name. Check the password, and try again in ${seconds} s.`;
   return { refusal: refusal("too_many_failed_logins", message, seconds) };

@@ -13,7 +13,8 @@ import { createLocalSource } from "./local/local-source.ts";
 import { createIssuer } from "./oidc/issuer.ts";
 import { createKeyDownload } from "./oidc/key-download.ts";
 import { noKeys, watchSigningKeys } from "./oidc/signing-keys.ts";
-import { createPasswordCheck } from "./passwords.ts";
+import { createPasswords } from "./passwords.ts";
+import { openSignIns, type SignInBackend } from "./sign-ins/sign-ins.ts";
 import { badCredential, type Source } from "./source.ts";
 import { meansLocalAdmin, parseName, primarySourceOf } from "./source-names.ts";
 
@@ -22,6 +23,7 @@ export interface IdentityOptions {
   readonly settings: AuthenticationSettings;
   readonly cacheLifetimeInMs: number;
   readonly store: Store;
+  readonly backend: SignInBackend;
   readonly log: Log;
   readonly observer: IdentityObserver;
   /** Whether no issuer is asked for its keys. No token is accepted then. */
@@ -50,8 +52,9 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
   }
 
   const cache = createCallerCache(cacheLifetimeInMs, observer, log);
-  const checkPassword = createPasswordCheck({ settings, local, directory, cache });
-  const credentialKinds = [bearerTokens(issuers, cache), basicCredentials(checkPassword)];
+  const passwords = createPasswords({ settings, local, directory, cache });
+  const signIns = await openSignIns({ ...options, passwords, local, directory });
+  const credentialKinds = [bearerTokens(issuers, cache, signIns), basicCredentials(passwords.check)];
 
   function authenticate(authorization: string | undefined, address: string): Authentication | Promise<Authentication> {
     if (!authorization) {
@@ -74,8 +77,9 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
   return {
     primarySource,
     authenticate,
+    signIns,
     signIn: (name, password, address) =>
-      checkPassword(fingerprint(JSON.stringify([name, password])), () => ({ name, password }), address),
+      passwords.check(fingerprint(JSON.stringify([name, password])), () => ({ name, password }), address),
     lookUp: (written) => {
       const { source, name } = locate(meansLocalAdmin(written, settings) ? "local:admin" : written);
       return source.findUser(name);
@@ -90,6 +94,7 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
     isReady: () => issuers.every((issuer) => issuer.isReady()),
     close: async () => {
       cache.close();
+      await signIns.close();
       await Promise.all(issuers.map((issuer) => issuer.close()));
     },
   };

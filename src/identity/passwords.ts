@@ -3,8 +3,9 @@ import type { AuthenticationSettings } from "../config/settings.ts";
 import type { CallerCache } from "./caller-cache.ts";
 import type { Authentication } from "./contract.ts";
 import { createLoginLimit } from "./failed-logins.ts";
+import { fingerprint } from "./fingerprint.ts";
 import { badCredential, type PasswordSource, type Proof, type Refused } from "./source.ts";
-import { meansLocalAdmin } from "./source-names.ts";
+import { meansLocalAdmin, type SourcedName } from "./source-names.ts";
 
 const maxNameLength = 256;
 const maxPasswordLength = 1024;
@@ -23,6 +24,19 @@ export type PasswordCheck = (
   clientAddress: string,
 ) => Authentication | Promise<Authentication>;
 
+/** A login that its source has just accepted, with the name under which it did. */
+export interface CheckedLogin {
+  readonly proof: Proof;
+  readonly login: SourcedName;
+}
+
+/** The two ways to check a password, which share one limit on failed logins. */
+export interface Passwords {
+  readonly check: PasswordCheck;
+  /** Passes the cache by: a password that has been changed must not begin a sign-in that lasts for months. */
+  checkAfresh(login: Login, clientAddress: string): Promise<CheckedLogin | Refused>;
+}
+
 /** What a password check is made of. */
 export interface PasswordParts {
   readonly settings: AuthenticationSettings;
@@ -37,11 +51,12 @@ const unusableLogin = badCredential(
 );
 
 /** Puts the cache and the limit on failed logins before the sources that check passwords. */
-export function createPasswordCheck({ settings, local, directory, cache }: PasswordParts): PasswordCheck {
+export function createPasswords({ settings, local, directory, cache }: PasswordParts): Passwords {
   const withinLimit = createLoginLimit(settings.MaxFailedLoginsPerMinute);
   // Pairs of a credential and an address from which it was accepted. Only they pass the limit: if any cached
   // credential did, a guesser anywhere could go on at full speed, waiting for a 200 among the 429s.
   const signedIn = new LRUCache<string, true>({ max: maxSignedIn });
+  const freshChecks = new Map<string, Promise<Proof | Refused>>();
   const hint = directory ? " A local user signs in as local/NAME." : "";
   const wrongLogin = badCredential(`The user name or password is wrong.${hint}`);
 
@@ -81,13 +96,39 @@ export function createPasswordCheck({ settings, local, directory, cache }: Passw
     return result;
   }
 
-  return (key, read, clientAddress) => {
+  /** The limit counts parallel tries of one credential as one guess, so they must be one to the source too. */
+  function askSourceOnce(key: string, login: Login, pair: string): Promise<Proof | Refused> {
+    const running = freshChecks.get(key) ?? askSource(login, pair).finally(() => freshChecks.delete(key));
+    freshChecks.set(key, running);
+    return running;
+  }
+
+  async function checkAfresh(typed: Login, clientAddress: string): Promise<CheckedLogin | Refused> {
+    if (!isUsable(typed)) {
+      return unusableLogin;
+    }
+    const { source, name } = route(typed.name);
+    const login = { source: source.name, name };
+    const key = fingerprint(JSON.stringify(["afresh", typed.name, typed.password]));
+    const pair = key + clientAddress;
+    const ask = (): Promise<Proof | Refused> => askSourceOnce(key, typed, pair);
+    const result = await (signedIn.get(pair) ? ask() : withinLimit({ login, clientAddress, key }, ask));
+    if ("refusal" in result) {
+      return result;
+    }
+    signedIn.set(pair, true);
+    return { proof: result, login };
+  }
+
+  const check: PasswordCheck = (key, read, clientAddress) => {
     const pair = key + clientAddress;
     if (signedIn.get(pair)) {
       return cache.answer(key, () => askSource(read(), pair));
     }
     return firstSignIn(key, read(), clientAddress);
   };
+
+  return { check, checkAfresh };
 }
 
 /** Directories take an empty password for an anonymous login, and some end a name at a NUL. */

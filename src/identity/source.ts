@@ -8,6 +8,8 @@ export interface Proof {
   readonly caller: Caller;
   /** False once the source knows, without asking anyone, that the answer is out of date. Runs on every request. */
   readonly holds: () => boolean;
+  /** The stored hash of a local user's password, to which their sign-ins are tied. */
+  readonly passwordHash?: string | null;
 }
 
 /** A credential that was not accepted. */

@@ -45,7 +45,9 @@ export function fieldOf(row: RouteRow, key: "Name" | "Version"): string | undefi
 /** Turns a definition into a profile. Everything that can be settled ahead of a request is settled here. */
 export function compileProfile(definition: ProfileDefinition): Profile {
   const rows = definition.table.Routes.map((row) =>
-    Object.fromEntries(Object.entries(row).filter(([, value]) => typeof value !== "function")),
+    Object.fromEntries(
+      Object.entries(row).filter(([key, value]) => typeof value !== "function" && key !== "answeredBy"),
+    ),
   );
   const table = routeTableSchema.parse({ ...definition.table, Routes: rows });
   const entries = table.Routes.flatMap((row, index) =>
@@ -100,6 +102,7 @@ function compileRoute(
       ? { filter: hooks.rewrite }
       : row.List && compileListing(row.List, kind, { operation, action }),
     outcome: hooks.outcome,
+    answeredBy: hooks.answeredBy,
     needs(request, backend) {
       const need = readNeed(request);
       return need instanceof Promise

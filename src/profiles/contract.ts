@@ -76,8 +76,13 @@ export interface ChangeReply {
   readonly json: unknown;
 }
 
+/** A step of the login protocol. */
+export type LoginStep = "login" | "refresh" | "revoke";
+
 /** The small functions of a route, for what its table row cannot say. */
 export interface RouteHooks {
+  /** Marks a public route as a step of the login protocol, which Rolegate answers or watches. */
+  readonly answeredBy?: LoginStep;
   /** Replaces or adds to the need that the row describes. */
   needs?(need: RequestNeed, request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
   /** Reads the reply to a change, where its status does not say enough. */
@@ -106,6 +111,7 @@ export interface ProfileDefinition {
 /** One compiled route. */
 export interface Route {
   readonly operation: Operation;
+  readonly answeredBy?: LoginStep;
   /** What a request takes. Every need must be met, and the first is the one that logs and metrics report. */
   needs(request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
   /** Present when the reply lists resources. */

@@ -1,11 +1,19 @@
 import { permissionsOf } from "../policy/permissions.ts";
 import { refusal } from "../policy/refusal.ts";
+import type { LoginStep } from "../profiles/contract.ts";
 import { refuse, sendJson } from "./answers.ts";
 import { authenticate } from "./authenticate.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
+import { answerLogin } from "./login-routes.ts";
 
 const reservedPrefix = /^\/_rolegate(?:[/?]|$)/i;
+
+const loginSteps: ReadonlyMap<string, LoginStep> = new Map([
+  ["post /_rolegate/login", "login"],
+  ["post /_rolegate/login/refreshtoken", "refresh"],
+  ["delete /_rolegate/login/refreshtoken", "revoke"],
+]);
 
 /** Whether a request is for Rolegate itself, and so never reaches the backend. */
 export function isOwnRoute({ target }: Exchange): boolean {
@@ -14,10 +22,16 @@ export function isOwnRoute({ target }: Exchange): boolean {
 
 /** Answers a request under `/_rolegate/`. */
 export async function answerOwnRoute(exchange: Exchange, gate: Gate): Promise<void> {
-  if (exchange.method !== "GET" || exchange.target.split("?")[0] !== "/_rolegate/whoami") {
+  const [path = ""] = exchange.target.split("?");
+  const loginStep = loginSteps.get(`${exchange.method} ${path.replace(/\/$/, "")}`.toLowerCase());
+  if (loginStep !== undefined) {
+    exchange.operation = "public";
+    return answerLogin(exchange, gate, loginStep);
+  }
+  if (exchange.method !== "GET" || path !== "/_rolegate/whoami") {
     return refuse(
       exchange,
-      refusal("not_found", "Rolegate has no such route. Try GET /_rolegate/whoami."),
+      refusal("not_found", "Rolegate has no such route. Try GET /_rolegate/whoami or POST /_rolegate/login."),
       gate.profile,
     );
   }

@@ -7,6 +7,7 @@ import { authenticate } from "./authenticate.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
 import { checkFraming } from "./framing.ts";
 import type { Gate } from "./gate.ts";
+import { answerLogin } from "./login-routes.ts";
 import { answerOwnRoute, isOwnRoute } from "./own-routes.ts";
 import { pass, passChange, passListing } from "./pass.ts";
 import { readBody } from "./request-body.ts";
@@ -22,6 +23,9 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
   const { route } = match;
   exchange.operation = route.operation;
   checkFraming(exchange);
+  if (route.answeredBy !== undefined) {
+    return answerLogin(exchange, gate, route.answeredBy);
+  }
   if (route.operation === "public") {
     markAllowed(exchange);
     return pass(exchange, gate);

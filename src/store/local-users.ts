@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { foldName } from "../policy/caller.ts";
 import { Fault } from "../policy/refusal.ts";
 import type { Queries } from "./database.ts";
+import { removeSignIns } from "./sign-ins.ts";
 import type { Store } from "./store.ts";
 import type { UserRow } from "./tables.ts";
 
@@ -48,12 +49,12 @@ export function createLocalGroup(store: Store, name: string): Promise<string> {
   });
 }
 
-/** Replaces a user's password hash. */
+/** Replaces a user's password hash, which ends their sign-ins. */
 export function setPasswordHash(store: Store, userName: string, passwordHash: string | null): Promise<void> {
   return updateUser(store, userName, { password_hash: passwordHash });
 }
 
-/** Deactivates a user, or activates them again. */
+/** Deactivates a user, which ends their sign-ins, or activates them again. */
 export function setActive(store: Store, userName: string, active: boolean): Promise<void> {
   return updateUser(store, userName, { active: active ? 1 : 0 });
 }
@@ -119,6 +120,9 @@ function updateUser(store: Store, name: string, change: Partial<UserRow>): Promi
   return store.write(locks, async (transaction, announce) => {
     const id = await requireId(transaction, "user", name);
     await transaction.updateTable("local_users").set(change).where("id", "=", id).execute();
+    if (change.password_hash !== undefined || change.active === 0) {
+      await removeSignIns(transaction, announce, { caller_id: `local:${id}` });
+    }
     announce(localUsersTopic, id);
   });
 }

@@ -6,14 +6,16 @@ import type { Database } from "./database.ts";
 import type { Tables } from "./tables.ts";
 
 /** Opens a SQLite file, or `:memory:`. A new file is readable by its owner alone, since it holds password hashes. */
-export function openSqlite(path: string): Database {
-  if (path !== ":memory:") {
+export function openSqlite(path: string, readOnly = false): Database {
+  if (path !== ":memory:" && !readOnly) {
     mkdirSync(dirname(path), { recursive: true });
     closeSync(openSync(path, "a", 0o600));
   }
   // The driver is synchronous: waiting for another process's lock stalls every request, so the wait is short.
-  const file = new Sqlite(path, { timeout: 1000 });
-  file.pragma("journal_mode = WAL");
+  const file = new Sqlite(path, { timeout: 1000, readonly: readOnly });
+  if (!readOnly) {
+    file.pragma("journal_mode = WAL");
+  }
   // A claim must be on disk before its request is forwarded.
   file.pragma("synchronous = FULL");
   file.pragma("foreign_keys = ON");

@@ -1,6 +1,6 @@
 import { Fault } from "../policy/refusal.ts";
 import type { Database, Queries } from "./database.ts";
-import { migrate } from "./migrate.ts";
+import { migrate, requireCurrentFormat } from "./migrate.ts";
 import { openSqlite } from "./sqlite.ts";
 
 /** A copy in memory of some part of the store, from which requests are decided without waiting. */
@@ -18,6 +18,8 @@ export type Announce = (topic: string, key: string) => void;
 export interface Store {
   /** Whether other replicas may be serving the same backend from it. */
   readonly isShared: boolean;
+  /** Whether every write would fail. */
+  readonly isReadOnly: boolean;
   read<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result>;
   /** Runs `work` atomically under `locks`. By the time it resolves, this process's mirrors show what it announced. */
   write<Result>(
@@ -29,19 +31,25 @@ export interface Store {
   close(): Promise<void>;
 }
 
+/** How to open a store. */
+export interface StoreOptions {
+  /** Creates, migrates and writes nothing. A store that would need migrating gives an `OlderFormatError`. */
+  readonly readOnly?: boolean;
+}
+
 /** Opens and migrates the store at `sqlite:PATH`. */
-export async function openStore(url: string): Promise<Store> {
-  const database = openSqlite(url.replace(/^sqlite:/, ""));
+export async function openStore(url: string, { readOnly = false }: StoreOptions = {}): Promise<Store> {
+  const database = openSqlite(url.replace(/^sqlite:/, ""), readOnly);
   try {
-    await migrate(database);
+    await (readOnly ? requireCurrentFormat(database) : migrate(database));
   } catch (error) {
     await database.close();
     throw error;
   }
-  return storeOn(database);
+  return storeOn(database, readOnly);
 }
 
-function storeOn(database: Database): Store {
+function storeOn(database: Database, isReadOnly: boolean): Store {
   const mirrors: { topic: string; mirror: Mirror }[] = [];
   let reloads: Promise<unknown> = Promise.resolve();
 
@@ -62,6 +70,7 @@ function storeOn(database: Database): Store {
 
   return {
     isShared: database.isShared,
+    isReadOnly,
     read: (work) => guarded(() => work(database.queries)),
     write: (locks, work) =>
       guarded(async () => {

@@ -44,6 +44,24 @@ export interface MemberRow {
   user_id: string;
 }
 
+/** One sign-in, with the hashes of its current tokens. Times are in milliseconds since 1970. */
+export interface SignInRow {
+  backend: string;
+  access_hash: string;
+  /** Null when the backend gave no refresh token. */
+  refresh_hash: string | null;
+  issuer: "rolegate" | "backend";
+  caller_id: string;
+  source: string;
+  /** The name by which the source finds the user. */
+  login: string;
+  /** Stands for a local user's password at the time of the login. */
+  password_stamp: string | null;
+  signed_in_at: number;
+  access_expires_at: number;
+  refresh_expires_at: number;
+}
+
 /** Every table of the store. */
 export interface Tables {
   store_format: { version: number };
@@ -52,4 +70,5 @@ export interface Tables {
   local_users: UserRow;
   local_groups: GroupRow;
   local_members: MemberRow;
+  sign_ins: SignInRow;
 }

@@ -15,6 +15,7 @@ export async function startIdentity(settings = {}, cacheLifetimeInMs = 300_000) 
     settings: { Issuers: [], MaxFailedLoginsPerMinute: 10, ...settings },
     cacheLifetimeInMs,
     store,
+    backend: { name: "tests", issuesTokens: false },
     log: createLog("debug", { write: (line) => logLines.push(line) }),
     observer: {
       cacheRequest: (result) => {

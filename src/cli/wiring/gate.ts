@@ -11,7 +11,8 @@ import type { Upstream } from "../../proxy/forward.ts";
 import type { Gate } from "../../proxy/gate.ts";
 import { createQuestions } from "../../proxy/questions.ts";
 import { createBodyBudget } from "../../proxy/request-body.ts";
-import { openStore, type Store } from "../../store/store.ts";
+import { OlderFormatError } from "../../store/migrate.ts";
+import { openStore, type Store, type StoreOptions } from "../../store/store.ts";
 import { describeError, type Log } from "../../telemetry/log.ts";
 import type { Configuration } from "./configuration.ts";
 
@@ -27,11 +28,12 @@ export interface Surroundings {
 }
 
 /** Opens the configured store, or says in the settings' terms why it cannot be opened. */
-export async function openConfiguredStore({ settings, locate }: Configuration): Promise<Store> {
+export async function openConfiguredStore({ settings, locate }: Configuration, options?: StoreOptions): Promise<Store> {
   try {
-    return await openStore(settings.Store.Url);
+    return await openStore(settings.Store.Url, options);
   } catch (error) {
-    const message = `the store cannot be opened: ${describeError(error)}. Check its address and permissions.`;
+    const remedy = error instanceof OlderFormatError ? "" : " Check its address and permissions.";
+    const message = `the store cannot be opened: ${describeError(error)}.${remedy}`;
     throw new SettingsError([{ where: locate(["Store", "Url"]), key: "Store.Url", message }]);
   }
 }
@@ -47,7 +49,12 @@ export async function openGate(
 
   await refuseMalformedSearchFilter(configuration);
   const cacheLifetimeInMs = Authorization.CacheLifeTimeInMinutes * 60_000;
-  const identity = await createIdentity({ settings: Authentication, cacheLifetimeInMs, ...surroundings });
+  const identity = await createIdentity({
+    settings: Authentication,
+    cacheLifetimeInMs,
+    backend: { name: backendName, issuesTokens: false },
+    ...surroundings,
+  });
   const resolver: Resolver = {
     sourceOf: (subject) => parseName(subject.name, Authentication).source,
     resolve: resolve ?? identity.resolve,

@@ -23,7 +23,9 @@ export async function withIdleGate<Result>(
 ): Promise<Result> {
   const { Store, Authentication } = configuration.settings;
   const isAbsent = Store.Url.startsWith("sqlite:") && !existsSync(Store.Url.slice("sqlite:".length));
-  const store = await (isAbsent ? openStore("sqlite::memory:") : openConfiguredStore(configuration));
+  const store = await (isAbsent
+    ? openStore("sqlite::memory:")
+    : openConfiguredStore(configuration, { readOnly: true }));
   const { gate, close } = await openGate(configuration, {
     store,
     log: createLog("warn", { write: (line) => process.stderr.write(`${JSON.parse(line).msg}\n`) }),

@@ -12,12 +12,18 @@ import { imitateVerification, verifyPassword } from "./password-hash.ts";
 
 const maxVerified = 50_000;
 
+/** The source of local users, which hears of every change to one. */
+export interface LocalSource extends PasswordSource {
+  /** The user of this name, without their password. The proof stops holding when anything about them changes. */
+  proofFor(name: string): Proof | undefined;
+}
+
 /** The users and groups in the store, and `admin` if it has a password. */
 export async function createLocalSource(
   store: Store,
   adminPassword: string | undefined,
   primarySource: string,
-): Promise<PasswordSource> {
+): Promise<LocalSource> {
   const findAccount = await mirrorAccounts(store, primarySource);
   const admin = callerOf({ id: "admin", name: "admin", groups: [] }, primarySource);
   const adminProof: Proof = { caller: admin, holds: () => true };
@@ -34,8 +40,8 @@ export async function createLocalSource(
   }
 
   function proofOf(account: Account): Proof {
-    const { caller } = account;
-    return { caller, holds: () => findAccount(caller.name) === account };
+    const { caller, passwordHash } = account;
+    return { caller, passwordHash, holds: () => findAccount(caller.name) === account };
   }
 
   async function signIn(login: string, password: string): Promise<Proof | undefined> {
@@ -55,8 +61,13 @@ export async function createLocalSource(
     return account?.passwordHash === passwordHash ? proofOf(account) : undefined;
   }
 
+  function proofFor(name: string): Proof | undefined {
+    const account = findAccount(name);
+    return adminPassword && foldName(name) === "admin" ? adminProof : account && proofOf(account);
+  }
+
   async function findUser(name: string): Promise<Caller | undefined> {
-    return adminPassword && foldName(name) === "admin" ? admin : findAccount(name)?.caller;
+    return proofFor(name)?.caller;
   }
 
   async function resolve({ type, name }: Subject): Promise<Resolution> {
@@ -64,7 +75,7 @@ export async function createLocalSource(
     return exists ? { key: keyOfName(type, "local", name) } : { problem: `There is no local ${type} "${name}".` };
   }
 
-  return { name: "local", signIn, findUser, resolve };
+  return { name: "local", signIn, proofFor, findUser, resolve };
 }
 
 function isSameSecret(given: string, expected: string): boolean {

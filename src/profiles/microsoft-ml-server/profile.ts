@@ -40,8 +40,9 @@ export const microsoftMlServer: ProfileDefinition = {
     Names: "Uncertain",
     Paths: { IgnoreCase: true, IgnoreTrailingSlash: true },
     Routes: [
-      { Method: "POST", Path: "/login", Operation: "public" },
-      { Method: ["POST", "DELETE"], Path: "/login/refreshToken", Operation: "public" },
+      { Method: "POST", Path: "/login", Operation: "public", answeredBy: "login" },
+      { Method: "POST", Path: "/login/refreshToken", Operation: "public", answeredBy: "refresh" },
+      { Method: "DELETE", Path: "/login/refreshToken", Operation: "public", answeredBy: "revoke" },
 
       { Method: "GET", Path: "/services", Operation: "list", rewrite: showServices },
       { Method: "GET", Path: "/services/{name}", Operation: "list", rewrite: showServices },

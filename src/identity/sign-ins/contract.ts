@@ -1,0 +1,30 @@
+import type { Caller } from "../../policy/caller.ts";
+import type { SignInRow } from "../../store/tables.ts";
+import type { Login } from "../passwords.ts";
+import type { Proof, Refused } from "../source.ts";
+import type { Tokens } from "./tokens.ts";
+
+/** Who makes a sign-in's tokens. A token of one is never taken for a token of the other. */
+export type TokenIssuer = SignInRow["issuer"];
+
+/** Leave for a caller to be given tokens. */
+export interface Permit {
+  readonly caller: Caller;
+  /** Makes the tokens the caller's. It refuses if the sign-in that they would renew has ended meanwhile. */
+  keep(tokens: Tokens): Promise<Refused | undefined>;
+}
+
+/** Sign-ins: a password is checked once, and tokens stand for it afterwards. */
+export interface SignIns {
+  /** Whether the backend answers its own login routes, so that its tokens count. */
+  readonly backendIssuesTokens: boolean;
+  /** Checks a name and password at their source, never in the cache, under the limit on failed logins. */
+  begin(issuer: TokenIssuer, login: Login, clientAddress: string): Promise<Permit | Refused>;
+  /** Checks a refresh token, and that its user may still come in. The old pair ends when the new one is kept. */
+  renew(issuer: TokenIssuer, refreshToken: string): Promise<Permit | Refused>;
+  /** Ends the sign-in of a refresh token, with its access token. */
+  end(issuer: TokenIssuer, refreshToken: string): Promise<Refused | undefined>;
+  /** Checks an access token, and looks its user up again. */
+  verify(issuer: TokenIssuer, accessToken: string): Promise<Proof | Refused>;
+  close(): Promise<void>;
+}

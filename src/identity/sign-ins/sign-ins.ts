@@ -1,0 +1,147 @@
+import type { AuthenticationSettings } from "../../config/settings.ts";
+import type { Caller } from "../../policy/caller.ts";
+import type { Store } from "../../store/store.ts";
+import type { SignInRow } from "../../store/tables.ts";
+import type { Log } from "../../telemetry/log.ts";
+import type { LocalSource } from "../local/local-source.ts";
+import type { Passwords } from "../passwords.ts";
+import { badCredential, type Proof, type Refused, type Source } from "../source.ts";
+import { type AdminStamp, createAdminStamp } from "./admin-stamp.ts";
+import type { Permit, SignIns, TokenIssuer } from "./contract.ts";
+import { adminId, createHolders, type Holder } from "./holders.ts";
+import { type Ledger, openLedger } from "./ledger.ts";
+import { hashOf } from "./tokens.ts";
+
+const dayInMs = 24 * 60 * 60 * 1000;
+const refreshLifetimeInMs = 14 * dayInMs;
+const renewalLimitInMs = 90 * dayInMs;
+const sweepIntervalInMs = 10 * 60_000;
+
+const deadAccessToken = badCredential(
+  "The token has expired, has ended or did not come from a login through Rolegate. Refresh it, or log in again.",
+);
+const deadRefreshToken = badCredential("The refresh token is unknown, has expired or has been used. Log in again.");
+
+/** The backend, as far as sign-ins depend on it. */
+export interface SignInBackend {
+  /** A sign-in holds only under this name, since another backend that shares the store may trust other sources. */
+  readonly name: string;
+  readonly issuesTokens: boolean;
+}
+
+/** What sign-ins are made from. */
+export interface SignInParts {
+  readonly store: Store;
+  readonly backend: SignInBackend;
+  readonly passwords: Passwords;
+  readonly local: LocalSource;
+  readonly directory: Source | undefined;
+  readonly settings: AuthenticationSettings;
+  readonly log: Log;
+}
+
+type Beginning = Holder & Pick<SignInRow, "issuer" | "signed_in_at">;
+
+/** Loads the sign-ins, and starts sweeping out those that have expired. */
+export async function openSignIns(parts: SignInParts): Promise<SignIns> {
+  const { store, backend, passwords, local, directory, log } = parts;
+  const ledger = await openLedger(store, backend.name);
+  const adminStamp = createAdminStamp(parts.settings.LocalAdmin?.Password);
+  const holders = createHolders(local, directory, adminStamp);
+  let sweeping: Promise<void> | undefined;
+  let sweeper: NodeJS.Timeout | undefined;
+
+  function sweep(): void {
+    sweeping = ledger.sweep().catch((err: unknown) => log.warn({ err }, "Expired sign-ins could not be removed"));
+  }
+
+  if (!store.isReadOnly) {
+    await ledger.sweep();
+    await endOutdatedAdminSignIns(ledger, adminStamp);
+    sweeper = setInterval(sweep, sweepIntervalInMs).unref();
+  }
+
+  function permit(caller: Caller, beginning: Beginning, replaced?: SignInRow): Permit {
+    return {
+      caller,
+      async keep({ accessToken, refreshToken, expiresAt }) {
+        const row = {
+          ...beginning,
+          access_hash: hashOf(accessToken),
+          refresh_hash: refreshToken === undefined ? null : hashOf(refreshToken),
+          access_expires_at: expiresAt,
+          refresh_expires_at: Math.min(Date.now() + refreshLifetimeInMs, beginning.signed_in_at + renewalLimitInMs),
+        };
+        return (await ledger.add(row, replaced)) ? undefined : deadRefreshToken;
+      },
+    };
+  }
+
+  async function findRenewable(issuer: TokenIssuer, refreshToken: string): Promise<SignInRow | undefined> {
+    const [row] = await ledger.read({ issuer, refresh_hash: hashOf(refreshToken) });
+    return row !== undefined && Date.now() < row.refresh_expires_at ? row : undefined;
+  }
+
+  async function findHolder(row: SignInRow): Promise<Proof | undefined> {
+    const proof = await holders.find(row);
+    // The store ends a local user's sign-ins as it changes them. A directory tells nobody.
+    if (proof === undefined && row.source === directory?.name) {
+      await ledger.remove({ access_hash: row.access_hash });
+    }
+    return proof;
+  }
+
+  async function verify(issuer: TokenIssuer, accessHash: string): Promise<Proof | Refused> {
+    const row = await ledger.findByAccessHash(accessHash);
+    if (row?.issuer !== issuer || Date.now() >= row.access_expires_at) {
+      return deadAccessToken;
+    }
+    const proof = await findHolder(row);
+    // Requests that came after a revocation share this answer, if the directory was slow to give it.
+    if (proof === undefined || (await ledger.findByAccessHash(accessHash)) === undefined) {
+      return deadAccessToken;
+    }
+    const expiresAt = row.access_expires_at;
+    return {
+      caller: proof.caller,
+      holds: () => ledger.remembers(accessHash) && Date.now() < expiresAt && proof.holds(),
+    };
+  }
+
+  return {
+    backendIssuesTokens: backend.issuesTokens,
+    async begin(issuer, login, clientAddress) {
+      const checked = await passwords.checkAfresh(login, clientAddress);
+      if ("refusal" in checked) {
+        return checked;
+      }
+      return permit(checked.proof.caller, { ...(await holders.of(checked)), issuer, signed_in_at: Date.now() });
+    },
+    async renew(issuer, refreshToken) {
+      const row = await findRenewable(issuer, refreshToken);
+      const proof = row && (await findHolder(row));
+      return row && proof ? permit(proof.caller, row, row) : deadRefreshToken;
+    },
+    async end(issuer, refreshToken) {
+      const filter = { issuer, refresh_hash: hashOf(refreshToken) };
+      // Reading first keeps made-up tokens from taking the store's lock.
+      const ended = (await ledger.read(filter)).length === 0 ? [] : await ledger.remove(filter);
+      return ended.length === 0 ? deadRefreshToken : undefined;
+    },
+    verify: (issuer, accessToken) => verify(issuer, hashOf(accessToken)),
+    async close() {
+      clearInterval(sweeper);
+      await sweeping;
+    },
+  };
+}
+
+/** They would be refused anyway, but only until someone went back to the old password. */
+async function endOutdatedAdminSignIns(ledger: Ledger, adminStamp: AdminStamp): Promise<void> {
+  const rows = await ledger.read({ caller_id: adminId });
+  for (const stamp of new Set(rows.flatMap((row) => row.password_stamp ?? []))) {
+    if (!(await adminStamp.fits(stamp))) {
+      await ledger.remove({ caller_id: adminId, password_stamp: stamp });
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { hash, randomBytes, randomUUID } from "node:crypto";
+import { type JWTPayload, SignJWT } from "jose";
+import type { Caller } from "../../policy/caller.ts";
+
+const accessLifetimeInSeconds = 3600;
+const ownIssuer = "urn:rolegate:sign-in";
+
+/** The tokens of a sign-in, in clear. They exist only on the way to the caller. */
+export interface Tokens {
+  readonly accessToken: string;
+  readonly refreshToken: string | undefined;
+  /** When the access token expires, in milliseconds since 1970. */
+  readonly expiresAt: number;
+}
+
+/** The reply to a login or refresh. Clients rely on these fields, and some on their order. */
+export interface TokenReply {
+  readonly token_type: "Bearer";
+  readonly access_token: string;
+  readonly expires_in: number;
+  readonly expires_on: number;
+  readonly refresh_token: string;
+}
+
+/** Makes a new pair of tokens, which are worth nothing until a sign-in keeps them. */
+export async function mintTokens(caller: Caller): Promise<{ tokens: Tokens; reply: TokenReply }> {
+  const now = Math.floor(Date.now() / 1000);
+  const expiresOn = now + accessLifetimeInSeconds;
+  // Clients decode the token, so it is a JWT. It is recognised by its hash, so the key can be thrown away, and a copy
+  // of the store holds nothing to forge one with.
+  const accessToken = await new SignJWT({ iss: ownIssuer, sub: caller.id, iat: now, exp: expiresOn, jti: randomUUID() })
+    .setProtectedHeader({ alg: "HS256", typ: "JWT" })
+    .sign(randomBytes(32));
+  // Hexadecimal is valid Base64, as the web node's tokens are, and needs no escaping in a query.
+  const refreshToken = randomBytes(32).toString("hex");
+  return {
+    tokens: { accessToken, refreshToken, expiresAt: expiresOn * 1000 },
+    reply: {
+      token_type: "Bearer",
+      access_token: accessToken,
+      expires_in: accessLifetimeInSeconds,
+      expires_on: expiresOn,
+      refresh_token: refreshToken,
+    },
+  };
+}
+
+/** Whether claims, not verified, say that Rolegate issued their token. */
+export function claimsToBeOurs(claims: JWTPayload | undefined): boolean {
+  return claims?.iss === ownIssuer;
+}
+
+/** What the store holds in place of a secret that is too long and random to guess. */
+export function hashOf(secret: string): string {
+  return hash("sha256", secret, "base64url");
+}
