@@ -4,11 +4,13 @@ import { SettingsError } from "../config/settings-error.ts";
 import { Fault } from "../policy/refusal.ts";
 import { describeError } from "../telemetry/log.ts";
 import { addDemoCommand } from "./commands/demo.ts";
+import { addEncryptCommand } from "./commands/encrypt.ts";
 import { addExplainCommand } from "./commands/explain.ts";
+import { addInitCommand } from "./commands/init.ts";
 import { addServeCommand } from "./commands/serve.ts";
 import { version } from "./version.ts";
 
-const commands = [addServeCommand, addDemoCommand, addExplainCommand];
+const commands = [addServeCommand, addDemoCommand, addExplainCommand, addInitCommand, addEncryptCommand];
 
 const program = new Command("rolegate")
   .description("A sidecar authorization proxy for model servers.")

@@ -1,17 +1,21 @@
 import { dirname, resolve } from "node:path";
-import { isLoopback } from "./addresses.ts";
+import { decryptSecrets } from "./encrypted-secrets.ts";
 import { expectationOf } from "./expectation.ts";
 import { withoutForeignSections } from "./foreign-sections.ts";
+import { kestrelClash, kestrelUrl } from "./kestrel.ts";
 import { dataLayer, type Environment, environmentLayer } from "./layers.ts";
-import { ldapHostsOf } from "./ldap-hosts.ts";
+import { plainLdapWarnings, skippedValidationWarnings } from "./ldap-warnings.ts";
+import { withoutValuesLists } from "./legacy-layout.ts";
+import { legacyForms, legacySchema } from "./legacy-settings.ts";
 import { merge } from "./merge.ts";
 import { normalise } from "./normalise.ts";
+import { findPlaceholders } from "./placeholders.ts";
 import { readTree } from "./read-tree.ts";
 import { resolveFiles } from "./resolve-files.ts";
 import { type Settings, settingsSchema } from "./settings.ts";
 import { type Problem, SettingsError } from "./settings-error.ts";
-import { type KeyPath, nearest, type Tree } from "./tree.ts";
-import { validate } from "./validate.ts";
+import { type KeyPath, nearest, type Section, type Tree } from "./tree.ts";
+import { check, validate } from "./validate.ts";
 
 export { readDocument } from "./read-document.ts";
 
@@ -42,26 +46,55 @@ interface Report {
 }
 
 const flags: Record<string, string> = { "Backend.Url": "--backend", "Backend.Profile": "--profile" };
-const expected = expectationOf([settingsSchema]);
+const expected = expectationOf([settingsSchema, legacySchema, legacyForms]);
 
 /** Reads, layers and checks the settings. Throws one `SettingsError` that lists every problem. */
 export function loadSettings(sources: SettingsSources): LoadedSettings {
+  const report: Report = { problems: [], warnings: [], files: sources.files.map((file) => resolve(file)) };
+  const { written, layers } = readLayers(sources, report);
+  const hasUrl = layers.some((layer) => nearest(layer, ["Backend", "Url"]).found);
+  const kestrel = hasUrl ? undefined : kestrelUrl(written);
+  const defaults = normalise(defaultLayer(sources, kestrel?.url), expected, [], report.problems);
+  const merged = layers.reduce(merge, defaults);
+
+  const tree = resolveFiles({ ...merged, origin: defaults.origin }, [], report);
+  const locate = (path: KeyPath): string => nearest(tree, path).tree.origin.where;
+  report.problems.push(...findPlaceholders(tree));
+  const legacy = check(tree, legacySchema, report.problems)?.Authentication;
+  const decrypted = legacy === undefined ? tree : decryptSecrets(tree, layers, legacy, report);
+  const settings = validate(decrypted, settingsSchema, report.problems);
+  const clashes = kestrel === undefined ? [] : kestrelClash(settings, kestrel);
+  if (clashes.length > 0) {
+    throw new SettingsError(clashes);
+  }
+
+  const warnings = [
+    ...report.warnings,
+    ...plainLdapWarnings(settings, locate),
+    ...skippedValidationWarnings(legacy?.LDAP, locate),
+  ];
+  return { settings, warnings, files: [...new Set(report.files)], locate };
+}
+
+/** Gives the files as they were written, and every layer normalised. */
+function readLayers(sources: SettingsSources, report: Report): { written: Section[]; layers: Tree[] } {
   const { files, environment, overrides = {} } = sources;
   const folder = process.cwd();
-  const report: Report = { problems: [], warnings: [], files: files.map((file) => resolve(file)) };
-  const layers = [
-    ...files.map((file) => () => fileLayer(file, report)),
+  const written: Section[] = [];
+  const readers = [
+    ...files.map((file) => () => fileLayer(file, written, report)),
     () => environmentLayer(environment, folder),
     () => dataLayer(overrides, (key) => ({ where: flags[key] ?? "the command line", folder })),
   ];
 
-  const defaults = defaultLayer(sources);
-  let merged = normalise(defaults, expected, [], report.problems);
+  const layers: Tree[] = [];
   let unreadable: Problem[] = [];
-  for (const read of layers) {
+  for (const read of readers) {
     try {
       const layer = read();
-      merged = layer ? merge(merged, normalise(layer, expected, [], report.problems)) : merged;
+      if (layer?.kind === "section") {
+        layers.push(normalise(withoutValuesLists(layer, report.problems), expected, [], report.problems));
+      }
     } catch (error) {
       if (!(error instanceof SettingsError)) {
         throw error;
@@ -73,27 +106,22 @@ export function loadSettings(sources: SettingsSources): LoadedSettings {
   if (unreadable.length > 0) {
     throw new SettingsError([...unreadable, ...report.problems]);
   }
-
-  const tree = resolveFiles({ ...merged, origin: defaults.origin }, [], report);
-  const settings = validate(tree, settingsSchema, report.problems);
-  const locate = (path: KeyPath): string => nearest(tree, path).tree.origin.where;
-  const warnings = [...report.warnings, ...plainLdapWarnings(settings, locate)];
-  return { settings, warnings, files: [...new Set(report.files)], locate };
+  return { written, layers };
 }
 
 /** The defaults that depend on how the program was called. The others are in the schema. */
-function defaultLayer({ files, needsBackend = true }: SettingsSources): Tree {
+function defaultLayer({ files, needsBackend = true }: SettingsSources, backendUrl: string | undefined): Tree {
   const last = files.at(-1);
   const origin = { where: last ?? "settings", folder: last === undefined ? process.cwd() : dirname(resolve(last)) };
   const defaults = {
-    Backend: { Url: needsBackend ? undefined : "http://127.0.0.1:12800" },
+    Backend: { Url: backendUrl ?? (needsBackend ? undefined : "http://127.0.0.1:12800") },
     Store: { Url: "sqlite:rolegate.db" },
   };
   return dataLayer(defaults, () => origin);
 }
 
-function fileLayer(file: string, report: Report): Tree | undefined {
-  const tree = readTree(file);
+function fileLayer(file: string, written: Section[], report: Report): Tree | undefined {
+  const tree = readTree(file, report.warnings);
   if (tree === undefined) {
     report.warnings.push(`${file}: is empty, and sets nothing.`);
     return undefined;
@@ -102,20 +130,6 @@ function fileLayer(file: string, report: Report): Tree | undefined {
     const message = "does not hold settings. Write sections such as Backend, each with its keys.";
     throw new SettingsError([{ where: tree.origin.where, message }]);
   }
+  written.push(tree);
   return withoutForeignSections(tree, expected, report);
-}
-
-function plainLdapWarnings({ Authentication: { LDAP } }: Settings, locate: (path: KeyPath) => string): string[] {
-  if (LDAP === undefined || LDAP.UseLDAPS || LDAP.UseStartTLS) {
-    return [];
-  }
-  const remote = ldapHostsOf(LDAP).filter(({ host }) => !isLoopback(host));
-  if (remote.length === 0) {
-    return [];
-  }
-  const where = locate(["Authentication", "LDAP", "Host"]);
-  return [
-    `${where}: Authentication.LDAP: PASSWORDS CROSS THE NETWORK UNENCRYPTED to ${remote.map(({ host }) => host).join(", ")}. ` +
-      "Set UseLDAPS or UseStartTLS to true.",
-  ];
 }

@@ -12,7 +12,9 @@ import { type Entry, type KeyPath, keyName, type List, type Scalar, type Section
 export function normalise(tree: Tree, expected: Expectation, path: KeyPath, problems: Problem[]): Tree {
   const shaped = reshape(tree, expected);
   if (shaped.kind === "scalar") {
-    return { ...shaped, value: coerce(shaped, expected), traits: expected.traits };
+    const coerced = coerce(shaped, expected);
+    const value = expected.traits.composed && typeof coerced === "string" ? coerced.normalize("NFC") : coerced;
+    return { ...shaped, value, traits: expected.traits };
   }
   if (shaped.kind === "section") {
     return takesSection(expected) ? normaliseSection(shaped, expected, path, problems) : shaped;
@@ -41,10 +43,19 @@ function reshape(tree: Tree, expected: Expectation): Tree {
   if (isBlank) {
     return { kind: "list", origin, items: [] };
   }
+  if (tree.kind === "scalar" && expected.traits.itemMayStandAlone && isOneName(tree)) {
+    return { kind: "list", origin, items: [tree] };
+  }
   if (tree.kind === "list" || !tree.fromVariable) {
     return tree;
   }
   return (tree.kind === "scalar" ? jsonList(tree) : indexedList(tree)) ?? tree;
+}
+
+/** Outside a DN, a comma or semicolon may be meant to part two names, and a bracket to start a list. */
+function isOneName({ value }: Scalar): boolean {
+  const text = String(value).trim();
+  return text !== "" && !text.startsWith("[") && (/^\w+=/.test(text) || !/[,;]/.test(text));
 }
 
 function jsonList({ value, origin }: Scalar): Tree | undefined {
@@ -78,11 +89,11 @@ function coerce({ value, spelling }: Scalar, { types, choices }: Expectation): S
   if (types.has(typeof value)) {
     return value;
   }
-  if (types.has("number") && /^-?(\d+(\.\d+)?|\.\d+)$/.test(text)) {
+  if (types.has("number") && /^-?(\d+(\.\d+)?|\.\d+)$/.test(text.trim())) {
     return Number(text);
   }
-  if (types.has("boolean") && /^(true|false)$/i.test(text)) {
-    return text.toLowerCase() === "true";
+  if (types.has("boolean") && /^(true|false)$/i.test(text.trim())) {
+    return text.trim().toLowerCase() === "true";
   }
   return types.has("string") ? text : value;
 }

@@ -10,7 +10,7 @@ const remedies: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> 
   CommaExpected: "Add the missing comma before this.",
   CloseBraceExpected: "Add the missing }.",
   CloseBracketExpected: "Add the missing ].",
-  EndOfFileExpected: "Remove what follows the last closing bracket.",
+  EndOfFileExpected: "Wrap all the keys in { and }, and leave nothing after that.",
   UnexpectedEndOfComment: "Close the comment with */.",
   UnexpectedEndOfString: "Add the closing quote.",
   InvalidEscapeCharacter: "Write each backslash twice.",

@@ -1,19 +1,37 @@
 import { dirname, resolve } from "node:path";
+import { decodeDocument, decodeWindows1252 } from "./encodings.ts";
 import { parseJson } from "./parse-json.ts";
 import { parseYaml } from "./parse-yaml.ts";
 import { SettingsError } from "./settings-error.ts";
 import { fileSource, type Source } from "./source.ts";
-import { readTextFile } from "./text-file.ts";
+import { readBytes } from "./text-file.ts";
 import { checkLimits, type Tree, tooDeep } from "./tree.ts";
 
-/** Reads a JSON or YAML file, which gives `undefined` when empty. Throws `SettingsError`. */
-export function readTree(path: string): Tree | undefined {
-  const file = readTextFile(path);
+/**
+ * Reads a JSON or YAML file, which gives `undefined` when empty. Windows-1252 is assumed only for a caller that takes
+ * `warnings`, so never silently. Throws `SettingsError`.
+ */
+export function readTree(path: string, warnings?: string[]): Tree | undefined {
+  const text = readText(path, warnings).replace(/\r(?!\n)/g, "\n");
+  const source = fileSource(path, dirname(resolve(path)), text);
+  return parseWithinLimits(isJson(path, text) ? parseJson : parseYaml, source);
+}
+
+function readText(path: string, warnings: string[] | undefined): string {
+  const file = readBytes(path);
   if ("failure" in file) {
     throw new SettingsError([{ where: path, message: file.failure }]);
   }
-  const source = fileSource(path, dirname(resolve(path)), file.text);
-  return parseWithinLimits(isJson(path, file.text) ? parseJson : parseYaml, source);
+  const text = decodeDocument(file.bytes);
+  if (text !== undefined) {
+    return text;
+  }
+  const guessed = decodeWindows1252(file.bytes);
+  if (guessed === undefined || warnings === undefined) {
+    throw new SettingsError([{ where: path, message: "is not UTF-8 or UTF-16 text. Save it as UTF-8." }]);
+  }
+  warnings.push(`${path}: is not UTF-8, so Windows-1252 is assumed. If that misreads its accents, save it as UTF-8.`);
+  return guessed;
 }
 
 /** Runs a parser, and refuses a document that is too deep or too large. Throws `SettingsError`. */

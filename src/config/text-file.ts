@@ -1,4 +1,5 @@
 import { closeSync, openSync, readSync } from "node:fs";
+import { decodeUnicode } from "./encodings.ts";
 
 const maxMegabytes = 2;
 const maxBytes = maxMegabytes * 1024 * 1024;
@@ -10,8 +11,8 @@ const failures: Record<string, string> = {
   EACCES: "may not be read. Give Rolegate's user the permission.",
 };
 
-/** Reads a file as text, or says why it cannot. A failure reads on from the file's name. */
-export function readTextFile(path: string): { text: string } | { failure: string } {
+/** Reads a file as bytes, or says why it cannot. A failure reads on from the file's name. */
+export function readBytes(path: string): { bytes: Buffer } | { failure: string } {
   let bytes: Buffer;
   try {
     bytes = readAtMost(path, maxBytes + 1);
@@ -22,17 +23,18 @@ export function readTextFile(path: string): { text: string } | { failure: string
   if (bytes.length > maxBytes) {
     return { failure: `is larger than ${maxMegabytes} MB. Check that it is the right file.` };
   }
-  const text = decode(bytes);
-  return text === undefined ? { failure: "is not UTF-8 text. Save it as UTF-8." } : { text };
+  return { bytes };
 }
 
-/** The one place where bytes become text. A byte order mark is dropped. */
-function decode(bytes: Buffer): string | undefined {
-  try {
-    return bytes.includes(0) ? undefined : new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return undefined;
+/** Reads a secret or PEM file, whose encoding is never guessed. A failure reads on from the file's name. */
+export function readTextFile(path: string): { text: string } | { failure: string } {
+  const file = readBytes(path);
+  if ("failure" in file) {
+    return file;
   }
+  const text = decodeUnicode(file.bytes);
+  const remedy = /\.(pfx|p12|cer|der)$/i.test(path) ? "Convert it to PEM with openssl." : "Save it as UTF-8.";
+  return text === undefined ? { failure: `is not UTF-8 text. ${remedy}` } : { text };
 }
 
 // A pipe has no size to ask for beforehand, and a device may never end.

@@ -10,6 +10,10 @@ export interface Traits {
   switchable?: boolean;
   /** A key of this section whose value is `""` counts as not set. */
   emptyIsUnset?: boolean;
+  /** This list may be written as its only item, without brackets. */
+  itemMayStandAlone?: boolean;
+  /** Accents in this text are composed (NFC), as directories hold them. Never for a secret or a path. */
+  composed?: boolean;
   /** Keys of this section that are accepted and dropped. */
   ignored?: string[];
 }

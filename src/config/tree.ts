@@ -110,6 +110,17 @@ export function nearest(root: Tree, path: KeyPath): { tree: Tree; found: boolean
   return { tree, found: true };
 }
 
+/** A copy of a tree in which the scalar at a path of keys has another value. */
+export function withValue(tree: Tree, [step, ...rest]: KeyPath, value: Scalar["value"]): Tree {
+  if (tree.kind !== "section") {
+    return tree.kind === "scalar" && step === undefined ? { ...tree, value } : tree;
+  }
+  const entries = tree.entries.map((entry) => {
+    return entry.key === step ? { key: entry.key, value: withValue(entry.value, rest, value) } : entry;
+  });
+  return { ...tree, entries };
+}
+
 /** A tree as plain data. */
 export function toData(tree: Tree): unknown {
   if (tree.kind === "section") {

@@ -15,21 +15,32 @@ const typeNames: Record<string, string> = {
 
 /** Checks a normalised tree. Throws one `SettingsError` with the problems found earlier and those found here. */
 export function validate<Schema extends z.ZodType>(tree: Tree, schema: Schema, earlier: Problem[]): z.output<Schema> {
-  const result = schema.safeParse(toData(tree), { error: explain });
-  if (result.success && earlier.length === 0) {
-    return result.data;
+  const problems = [...earlier];
+  const data = check(tree, schema, problems);
+  if (data === undefined || problems.length > 0) {
+    throw new SettingsError(problems);
   }
-  const found = (result.error?.issues ?? []).flatMap(withinUnion).map((issue) => {
-    const path = issue.path as KeyPath;
-    return {
-      where: nearest(tree, path).tree.origin.where,
-      key: writtenKey(tree, schema, path),
-      message: issue.message,
-    };
-  });
+  return data;
+}
+
+/** Checks a normalised tree. If it is wrong, gives `undefined` and adds to `problems`. */
+export function check<Schema extends z.ZodType>(
+  tree: Tree,
+  schema: Schema,
+  problems: Problem[],
+): z.output<Schema> | undefined {
+  const result = schema.safeParse(toData(tree), { error: explain });
   // A file that could not be read is not reported again for lacking its content.
-  const reported = new Set(earlier.map(({ where, key }) => `${where} ${key}`));
-  throw new SettingsError([...earlier, ...found.filter(({ where, key }) => !reported.has(`${where} ${key}`))]);
+  const reported = new Set(problems.map(({ where, key }) => `${where} ${key}`));
+  for (const issue of (result.error?.issues ?? []).flatMap(withinUnion)) {
+    const path = issue.path as KeyPath;
+    const { where } = nearest(tree, path).tree.origin;
+    const key = writtenKey(tree, schema, path);
+    if (!reported.has(`${where} ${key}`)) {
+      problems.push({ where, key, message: issue.message });
+    }
+  }
+  return result.data;
 }
 
 /** When only one alternative of a union has the value's type, its issues say more than the union's. */

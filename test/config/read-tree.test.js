@@ -21,7 +21,7 @@ test.each([
   ["deep YAML blocks", "a.yaml", `${"- ".repeat(20_000)}x\ny`, "nested more than 64"],
   ["a list at the top", "a.json", "[]", "does not hold settings"],
   ["too many bytes", "a.yaml", "#".repeat(3_000_000), "larger than 2 MB"],
-  ["bytes that are not text", "a.yaml", Buffer.from([0xff, 0xfe, 0x41, 0]), "not UTF-8"],
+  ["bytes that are not text", "a.yaml", Buffer.from([0xff, 0xfe, 0x41]), "not UTF-8"],
   ["__proto__", "a.json", '{"Authorization": {"__proto__": {"Owner": ["x"]}}}', "__proto__: is not a known key"],
   ["constructor", "a.yaml", "Log: {constructor: {prototype: {Level: x}}}", "constructor: is not a known key"],
 ])("a file with %s gets a clear error", (_, name, content, message) => {

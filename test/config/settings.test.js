@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { expectationOf, spellingsOf } from "../../src/config/expectation.ts";
+import { legacySchema } from "../../src/config/legacy-settings.ts";
 import { settingsSchema } from "../../src/config/settings.ts";
 import { load, refusal } from "./settings-files.js";
 
@@ -77,7 +78,7 @@ test.each([
   ["Authentication: {LocalAdmin: {Password: ''}}", "Password: is empty"],
   ["Authorization:\n  DefaultRole:", "DefaultRole: has no value"],
   ["Authorization: {DefaultRole: Owner}", "must be one of: None, Reader, Contributor."],
-  ["Authorization: {Owner: admins}", "Owner: must be a list"],
+  ["Authorization: {Owner: 'admins, ops'}", "Owner: must be a list"],
   [ldap("Host: 'ldap://h'"), "Host: must be a host name"],
   [ldap("Host: h, Enabled: off"), "Enabled: must be true or false"],
   [ldap("Host: h, SearchFilter: uid=x"), "must hold {0}"],
@@ -103,7 +104,7 @@ test("the manual names every key", () => {
     const spellings = [...spellingsOf(section).values(), ...spellingsOf(expectationOf(section.items)).values()];
     return spellings.flatMap(({ written, expected }) => [written, ...keysOf(expected)]);
   };
-  const keys = keysOf(expectationOf([settingsSchema]));
+  const keys = keysOf(expectationOf([settingsSchema, legacySchema]));
   expect(keys).toContain("JwksTokenFile");
   expect(keys.filter((key) => !new RegExp(`[\`.]${key}[\`.]`).test(manual))).toEqual([]);
 });

@@ -1,0 +1,53 @@
+import { stringify } from "yaml";
+
+/** What differs between starter files. Paths are as the file should hold them. */
+export interface StarterChoices {
+  backend: string;
+  profile: string;
+  passwordFile: string;
+}
+
+/** The text of a first settings file, in which only the local `admin` has a role. */
+export function starterFile({ backend, profile, passwordFile }: StarterChoices): string {
+  return `# Rolegate's settings. A relative path starts at this file's folder.
+
+Proxy:
+  Listen: 0.0.0.0:8080 # Where callers connect
+  AdminListen: 0.0.0.0:9090 # Metrics, health and administration
+  # Without TLS here or in front, passwords and tokens cross the network in clear.
+  # Tls: {CertificateFile: certificate.pem, KeyFile: key.pem}
+
+Backend:
+  # Let the model server listen on loopback only, or callers can go round Rolegate.
+  Url: ${scalar(backend)}
+  Profile: ${scalar(profile)}
+
+Store:
+  Url: sqlite:rolegate.db
+
+Authentication:
+  # The user "admin", who is always an Owner.
+  LocalAdmin:
+    PasswordFile: ${scalar(passwordFile)}
+  # LDAP:
+  #   Host: dc1.example.test
+  #   UseLDAPS: true
+  #   QueryUserDn: cn=query,dc=example,dc=test
+  #   QueryUserPasswordFile: ldap-password
+  #   SearchBase: dc=example,dc=test
+  #   SearchFilter: sAMAccountName={0}
+  # Issuers:
+  #   - {Name: sso, Issuer: "https://sso.example.test", Audience: rolegate}
+
+Authorization:
+  # The role of a caller who is in none of the groups below.
+  DefaultRole: None
+  # Owner: [admins] # May change anything
+  # Contributor: [stats] # May publish, and change what they published
+  # Reader: [app-devs] # May list and consume
+`;
+}
+
+function scalar(value: string): string {
+  return stringify(value, { lineWidth: 0, blockQuote: false }).trimEnd();
+}

@@ -1,0 +1,59 @@
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it, onTestFinished } from "vitest";
+import { loadSettings } from "../../src/config/load.ts";
+import { writeFiles } from "../config/settings-files.js";
+import { startBackend } from "../support/backend.js";
+import { basic } from "../support/http-client.js";
+import { runRolegate, startRolegate } from "../support/rolegate.js";
+
+it("what init writes is served as it is, and admits admin with the private password", async () => {
+  const backend = await startBackend();
+  onTestFinished(() => backend.stop());
+  const folder = writeFiles({});
+  const { code, stdout } = await runRolegate(["init", "--backend", backend.url], { folder });
+  const password = readFileSync(join(folder, "admin-password"), "utf8").trim();
+  expect(code).toBe(0);
+  expect(password).toMatch(/^[\w-]{32}$/);
+  expect(stdout).not.toContain(password);
+  expect(statSync(join(folder, "admin-password")).mode & 0o777).toBe(0o600);
+
+  const rolegate = await startRolegate({}, { earlierFiles: [join(folder, "rolegate.yaml")] });
+  onTestFinished(() => rolegate.stop());
+  expect((await rolegate.send("GET", "/status", { headers: { authorization: basic("admin", "wrong") } })).status).toBe(
+    401,
+  );
+  expect(backend.take()).toEqual([]);
+  expect((await rolegate.send("GET", "/status", { headers: { authorization: basic("admin", password) } })).status).toBe(
+    200,
+  );
+});
+
+it("init gives no role by default, and a profile file is found from the output's folder", async () => {
+  const profile = "Name: own\nRoutes: [{Method: GET, Path: /health, Operation: public}]";
+  const folder = writeFiles({ "own #1.yaml": profile, "site/notes": "" });
+  await runRolegate(["init", "--profile", "own #1.yaml", "--output", "site/a.yaml"], { folder });
+  const { settings } = loadSettings({ files: [join(folder, "site/a.yaml")], environment: {} });
+  expect(settings.Backend.Profile).toBe(join(folder, "own #1.yaml"));
+  expect(settings.Authorization.DefaultRole).toBe("None");
+});
+
+it.each(["rolegate.yaml", "admin-password"])("init leaves an existing %s alone, and writes nothing", async (name) => {
+  const folder = writeFiles({ [name]: "mine" });
+  const { code, stderr } = await runRolegate(["init"], { folder });
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(`${name}: already exists`) });
+  expect(readdirSync(folder)).toEqual([name]);
+  expect(readFileSync(join(folder, name), "utf8")).toBe("mine");
+});
+
+it.each([
+  ["--backend", "localhost:8000", "must be an http or https URL"],
+  ["--profile", "unknown", "no built-in profile"],
+  ["--output", "a.json", "is YAML"],
+  ["--output", "absent/a.yaml", "folder that does not exist"],
+])("init %s %s exits 2, and writes nothing", async (flag, value, message) => {
+  const folder = writeFiles({});
+  const { code, stderr } = await runRolegate(["init", flag, value], { folder });
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(message) });
+  expect(readdirSync(folder)).toEqual([]);
+});
