@@ -1,3 +1,4 @@
+import { isAscii, isUtf8 } from "node:buffer";
 import iconv from "iconv-lite";
 
 // UTF-32LE comes first, since its mark starts with that of UTF-16LE.
@@ -26,6 +27,14 @@ export function decodeDocument(bytes: Buffer): string | undefined {
 export function decodeWindows1252(bytes: Buffer): string | undefined {
   // Some releases of Node.js decode this label as Latin-1, which loses the euro sign, so TextDecoder will not do.
   return markedEncoding(bytes) === undefined ? decodeExactly(bytes, "windows-1252") : undefined;
+}
+
+/** The first line that is not UTF-8, if another line has UTF-8 accents. No one encoding reads such a file rightly. */
+export function lineOfMixedEncoding(bytes: Buffer): number | undefined {
+  const lines = bytes.toString("latin1").split("\n");
+  const lineBytes = lines.map((line) => Buffer.from(line, "latin1"));
+  const stray = lineBytes.findIndex((line) => !isUtf8(line));
+  return stray >= 0 && lineBytes.some((line) => isUtf8(line) && !isAscii(line)) ? stray + 1 : undefined;
 }
 
 /** Decodes bytes that are wholly text in the given encoding. Others give `undefined`. */

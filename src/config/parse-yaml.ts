@@ -17,6 +17,7 @@ const generalRemedy =
 /** Parses YAML. An empty document gives `undefined`. */
 export function parseYaml(source: Source): Tree | undefined {
   refuseDeepBrackets(source);
+  refuseNoBreakSpaces(source);
   // Duplicates are found later, ignoring case. The core schema keeps a group named `no` or `2024-01-01` text.
   const options = { uniqueKeys: false, prettyErrors: false, schema: "core", resolveKnownTags: false };
   const document = parseDocument(source.text, options);
@@ -35,6 +36,15 @@ export function parseYaml(source: Source): Tree | undefined {
   const root = document.contents;
   const tree = root && convert(root, source.originAt(root.range[0]), { source, anchors: new Map() });
   return tree === null || (tree.kind === "scalar" && tree.value === null) ? undefined : tree;
+}
+
+// Text pasted from a web page has them. YAML takes them for letters, so its own errors would point elsewhere.
+function refuseNoBreakSpaces(source: Source): void {
+  const found = /^ *(?:- )?(?:\w+: ?|-)?\u00A0/m.exec(source.text);
+  if (found !== null) {
+    const message = "has a no-break space, which YAML does not read as a space. Type an ordinary one.";
+    throw source.syntaxError([{ offset: found.index + found[0].length - 1, message }]);
+  }
 }
 
 // The parser spends a kilobyte on each open bracket before it notices the depth.

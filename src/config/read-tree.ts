@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { decodeDocument, decodeWindows1252 } from "./encodings.ts";
+import { decodeDocument, decodeWindows1252, lineOfMixedEncoding } from "./encodings.ts";
 import { parseJson } from "./parse-json.ts";
 import { parseYaml } from "./parse-yaml.ts";
 import { SettingsError } from "./settings-error.ts";
@@ -25,6 +25,11 @@ function readText(path: string, warnings: string[] | undefined): string {
   const text = decodeDocument(file.bytes);
   if (text !== undefined) {
     return text;
+  }
+  const line = lineOfMixedEncoding(file.bytes);
+  if (line !== undefined) {
+    const message = "is not UTF-8, though other lines are. Retype this line's accents, and save the file as UTF-8.";
+    throw new SettingsError([{ where: `${path}:${line}`, message }]);
   }
   const guessed = decodeWindows1252(file.bytes);
   if (guessed === undefined || warnings === undefined) {

@@ -10,6 +10,8 @@ const levels = Array.from({ length: 30 }, (_, level) => `k${level + 1}: &k${leve
 test.each([
   ["a missing comma", "a.json", '{\n "Log": {}\n "Audit": {}}', "a.json:3:2: is not valid JSON. Add the missing comma"],
   ["a tab", "a.yaml", "Log:\n\tLevel: info", "a.yaml:2:1: is not valid YAML. Indent with spaces"],
+  ["a no-break space", "a.yaml", "Log:\n  Level:\u00A0info", "a.yaml:2:9: has a no-break space"],
+  ["two encodings", "a.yaml", Buffer.from("# \xC3\xA9\n# \xE9", "latin1"), "a.yaml:2: is not UTF-8, though other"],
   ["two documents", "a.yaml", "Log: {}\n---\nAudit: {}", "Keep one document"],
   ["an alias bomb", "a.yaml", ["k0: &k0 [x]", ...levels].join("\n"), "aliases expanded"],
   ["an alias of itself", "a.yaml", "Log: &a [*a]", "no finished anchor"],
