@@ -17,6 +17,7 @@ const statusByReason = {
   internal_error: 500,
   backend_unreachable: 502,
   backend_bad_reply: 502,
+  backend_refused_account: 502,
   directory_unavailable: 503,
   store_unavailable: 503,
   overloaded: 503,

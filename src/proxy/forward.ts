@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { Dispatcher } from "undici";
 import { unreadableReply } from "../profiles/replies.ts";
+import { type BackendCredential, TokenRefused } from "./backend-credential.ts";
 import type { BackendPool } from "./backend-pool.ts";
 import { clientLeft } from "./client-watch.ts";
 import type { Exchange } from "./exchange.ts";
@@ -10,7 +11,7 @@ import { type BodyBudget, bodyForBackend } from "./request-body.ts";
 /** The way to the backend. */
 export interface Upstream {
   readonly pool: BackendPool;
-  readonly credential: CredentialHeader | undefined;
+  readonly credential: BackendCredential;
   readonly budget: BodyBudget;
   /** The names of the sources of identities, the primary one first. */
   readonly sources: readonly string[];
@@ -36,9 +37,18 @@ const keptTailBytes = 64 * 1024;
 const noBytes = Buffer.alloc(0);
 
 /** Sends a request on with its original bytes, and streams both ways with back-pressure. */
-export async function forward(exchange: Exchange, upstream: Upstream, hold: Hold): Promise<Reply> {
+export function forward(exchange: Exchange, upstream: Upstream, hold: Hold): Promise<Reply> {
+  return upstream.credential.show(exchange, (credential) => forwardOnce(exchange, upstream, hold, credential));
+}
+
+async function forwardOnce(
+  exchange: Exchange,
+  upstream: Upstream,
+  hold: Hold,
+  credential: CredentialHeader | undefined,
+): Promise<Reply> {
   const { method, target, response } = exchange;
-  const { pool, budget, credential, sources } = upstream;
+  const { pool, budget, sources } = upstream;
   const given = await bodyForBackend(exchange, budget);
   const body = Buffer.isBuffer(given) && given.length === 0 ? null : given;
   const headers = headersForBackend(exchange, { credential, sources, readsReply: hold !== "nothing" });
@@ -87,6 +97,11 @@ export async function forward(exchange: Exchange, upstream: Upstream, hold: Hold
         }
       },
       onHead(givenStatus, givenHeaders) {
+        if (givenStatus === 401 && upstream.credential.kind === "account") {
+          // The backend has turned it away at the door, so a claim can be released as if it had never been sent.
+          exchange.forwardedAt = undefined;
+          throw new TokenRefused(Buffer.isBuffer(given));
+        }
         status = givenStatus;
         replyHeaders = givenHeaders;
         isRelayed = hold === "nothing" || (hold === "unless-stream" && isStream(givenHeaders));

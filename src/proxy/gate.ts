@@ -11,6 +11,6 @@ export interface Gate {
   readonly access: Access;
   readonly ownership: Ownership;
   readonly upstream: Upstream;
-  /** For Rolegate's own questions. */
+  /** For the questions that Rolegate asks outside any request. */
   readonly backend: Backend;
 }

@@ -7,14 +7,16 @@ import { authenticate } from "./authenticate.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
 import { checkFraming } from "./framing.ts";
 import type { Gate } from "./gate.ts";
+import { relayLogin } from "./login-relay.ts";
 import { answerLogin } from "./login-routes.ts";
 import { answerOwnRoute, isOwnRoute } from "./own-routes.ts";
 import { pass, passChange, passListing } from "./pass.ts";
+import { createQuestions } from "./questions.ts";
 import { readBody } from "./request-body.ts";
 
 /** The way of a request: classify, authenticate, decide, forward, record. A fault at any step ends it. */
 export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void> {
-  const { profile, ownership, backend } = gate;
+  const { profile, ownership, upstream } = gate;
   if (isOwnRoute(exchange)) {
     return answerOwnRoute(exchange, gate);
   }
@@ -24,7 +26,8 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
   exchange.operation = route.operation;
   checkFraming(exchange);
   if (route.answeredBy !== undefined) {
-    return answerLogin(exchange, gate, route.answeredBy);
+    const answer = upstream.credential.kind === "caller" ? relayLogin : answerLogin;
+    return answer(exchange, gate, route.answeredBy);
   }
   if (route.operation === "public") {
     markAllowed(exchange);
@@ -36,6 +39,7 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
     return refuse(exchange, authentication.refusal, profile);
   }
   const { caller } = authentication;
+  const backend = createQuestions(upstream, exchange);
 
   // Reading the needs may take the body, so it waits until the caller is known.
   const needs = await route.needs(profileRequest(exchange, match, gate), backend);

@@ -1,49 +1,67 @@
+import { Fault } from "../policy/refusal.ts";
 import type { Backend } from "../profiles/contract.ts";
 import { unreadableReply } from "../profiles/replies.ts";
-import type { BackendPool } from "./backend-pool.ts";
+import { TokenRefused } from "./backend-credential.ts";
+import type { Exchange } from "./exchange.ts";
+import type { Upstream } from "./forward.ts";
 import type { CredentialHeader } from "./headers.ts";
 
 /** A caller is waiting for the answer, so a question gets less time than a model does. */
 const questionTimeoutInMs = 30_000;
 
-/** Lets a profile put its own questions to the backend. Replies may be `largestReply` bytes long. */
-export function createQuestions(
-  pool: BackendPool,
-  credential: CredentialHeader | undefined,
-  largestReply: number,
-): Backend {
+interface Question {
+  readonly method: string;
+  readonly path: string;
+  readonly body: unknown;
+}
+
+/** Lets a profile put its own questions to the backend, for the request of `exchange` or else in the background. */
+export function createQuestions(upstream: Upstream, exchange?: Exchange): Backend {
   return {
-    async ask(method, path, body) {
-      const headers = ["accept", "application/json"];
-      if (body !== undefined) {
-        headers.push("content-type", "application/json");
-      }
-      if (credential !== undefined) {
-        headers.push(credential.name, credential.value);
-      }
-      const bytes = body === undefined ? null : Buffer.from(JSON.stringify(body));
-      const chunks: Buffer[] = [];
-      let size = 0;
-      let status = 0;
-      await pool.send(
-        { method, target: path, headers, body: bytes, isRepeatable: true, timeoutInMs: questionTimeoutInMs },
-        {
-          onSending: () => undefined,
-          onHead(replyStatus) {
-            status = replyStatus;
-          },
-          onData(chunk) {
-            size += chunk.length;
-            if (size > largestReply) {
-              throw unreadableReply("what it holds, which is longer than Proxy.MaxInspectedBodyInMegabytes");
-            }
-            chunks.push(chunk);
-          },
-        },
-      );
-      return { status, json: parseReply(Buffer.concat(chunks)) };
-    },
+    ask: (method, path, body) =>
+      upstream.credential.show(exchange, (header) => askOnce({ method, path, body }, upstream, header)),
   };
+}
+
+async function askOnce(
+  { method, path, body }: Question,
+  { pool, budget, credential }: Upstream,
+  header: CredentialHeader | undefined,
+): ReturnType<Backend["ask"]> {
+  const headers = ["accept", "application/json"];
+  if (body !== undefined) {
+    headers.push("content-type", "application/json");
+  }
+  if (header !== undefined) {
+    headers.push(header.name, header.value);
+  }
+  const bytes = body === undefined ? null : Buffer.from(JSON.stringify(body));
+  const chunks: Buffer[] = [];
+  let size = 0;
+  let status = 0;
+  await pool.send(
+    { method, target: path, headers, body: bytes, isRepeatable: true, timeoutInMs: questionTimeoutInMs },
+    {
+      onSending: () => undefined,
+      onHead(replyStatus) {
+        status = replyStatus;
+      },
+      onData(chunk) {
+        size += chunk.length;
+        if (size > budget.largestBody) {
+          throw unreadableReply("what it holds, which is longer than Proxy.MaxInspectedBodyInMegabytes");
+        }
+        chunks.push(chunk);
+      },
+    },
+  );
+  if (status === 401 && credential.kind === "account") {
+    throw new TokenRefused(true);
+  }
+  if (status === 401 && credential.kind === "caller") {
+    throw new Fault("bad_credential", "The model server does not accept this credential. Log in again.");
+  }
+  return { status, json: parseReply(Buffer.concat(chunks)) };
 }
 
 /** A reply's JSON, or undefined if it is none. */

@@ -4,18 +4,28 @@ import type { Socket } from "node:net";
 import { finished } from "node:stream";
 import { TLSSocket } from "node:tls";
 import { errors } from "undici";
+import { TokenRefused } from "./backend-credential.ts";
 import { BackendFault, type BackendPool } from "./backend-pool.ts";
 import { clientLeft } from "./client-watch.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Upstream } from "./forward.ts";
-import { headersForBackend, headersForClient } from "./headers.ts";
+import { type CredentialHeader, headersForBackend, headersForClient } from "./headers.ts";
 
 /** Hands an allowed WebSocket handshake to `http-proxy`. Resolves when the connection has closed. */
-export async function tunnel(exchange: Exchange, head: Buffer, upstream: Upstream): Promise<void> {
+export function tunnel(exchange: Exchange, head: Buffer, upstream: Upstream): Promise<void> {
+  return upstream.credential.show(exchange, (credential) => shakeHands(exchange, head, upstream, credential));
+}
+
+async function shakeHands(
+  exchange: Exchange,
+  head: Buffer,
+  upstream: Upstream,
+  credential: CredentialHeader | undefined,
+): Promise<void> {
   const { default: httpProxy } = await import("http-proxy");
   const { request, response } = exchange;
   const { socket } = request;
-  const { pool, credential, sources } = upstream;
+  const { pool, sources } = upstream;
   if (socket.destroyed) {
     throw clientLeft();
   }
@@ -46,6 +56,12 @@ export async function tunnel(exchange: Exchange, head: Buffer, upstream: Upstrea
     outgoing.on("response", (reply) => {
       if ((reply.statusCode ?? 0) < 200) {
         outgoing.destroy(new Error("The backend's answer to a WebSocket handshake is incomplete"));
+        return;
+      }
+      if (reply.statusCode === 401 && upstream.credential.kind === "account") {
+        // `http-proxy` has taken the client's socket in hand, and cannot be given it a second time.
+        reject(new TokenRefused(false));
+        outgoing.destroy();
         return;
       }
       response.writeHead(reply.statusCode ?? 0, headersForClient(reply.headers, exchange.id, pool.url));

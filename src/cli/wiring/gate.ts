@@ -1,20 +1,17 @@
 import { createAccess } from "../../access/access.ts";
 import type { Resolver } from "../../access/holders.ts";
-import type { BackendSettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import type { IdentityObserver } from "../../identity/contract.ts";
 import { createIdentity } from "../../identity/identity.ts";
-import { parseName, sourceNamesOf } from "../../identity/source-names.ts";
+import { parseName } from "../../identity/source-names.ts";
 import { openOwnership } from "../../ownership/ownership.ts";
-import { openBackendPool } from "../../proxy/backend-pool.ts";
-import type { Upstream } from "../../proxy/forward.ts";
 import type { Gate } from "../../proxy/gate.ts";
 import { createQuestions } from "../../proxy/questions.ts";
-import { createBodyBudget } from "../../proxy/request-body.ts";
 import { OlderFormatError } from "../../store/migrate.ts";
 import { openStore, type Store, type StoreOptions } from "../../store/store.ts";
 import { describeError, type Log } from "../../telemetry/log.ts";
 import type { Configuration } from "./configuration.ts";
+import { openUpstream } from "./upstream.ts";
 
 /** What a gate is built on, beside its configuration. */
 export interface Surroundings {
@@ -45,14 +42,15 @@ export async function openGate(
 ): Promise<{ gate: Gate; close(): Promise<void> }> {
   const { settings, profile, backendName } = configuration;
   const { store, log } = surroundings;
-  const { Authentication, Authorization, Backend, Proxy: Listeners } = settings;
+  const { Authentication, Authorization, Backend } = settings;
+  const { Credential } = Backend;
 
   await refuseMalformedSearchFilter(configuration);
   const cacheLifetimeInMs = Authorization.CacheLifeTimeInMinutes * 60_000;
   const identity = await createIdentity({
     settings: Authentication,
     cacheLifetimeInMs,
-    backend: { name: backendName, issuesTokens: false },
+    backend: { name: backendName, issuesTokens: Credential.Type === "Caller" },
     ...surroundings,
   });
   const resolver: Resolver = {
@@ -65,17 +63,15 @@ export async function openGate(
     backendName,
     profile,
     assignments: access.assignments,
-    vouching: { source: identity.primarySource },
+    vouching: {
+      source: identity.primarySource,
+      sharedAccount: Credential.Type === "Login" ? Credential.Username : undefined,
+    },
     settleAfterInMs: Backend.SettleAfterInSeconds * 1000,
     log,
   });
-  const upstream: Upstream = {
-    pool: openBackendPool(Backend.Url, Backend),
-    credential: credentialHeader(Backend),
-    budget: createBodyBudget(Listeners.MaxInspectedBodyInMegabytes * 2 ** 20),
-    sources: sourceNamesOf(Authentication),
-  };
-  const backend = createQuestions(upstream.pool, upstream.credential, upstream.budget.largestBody);
+  const upstream = openUpstream(settings, log);
+  const backend = createQuestions(upstream);
 
   return {
     gate: { profile, identity, access, ownership, upstream, backend },
@@ -101,8 +97,4 @@ async function refuseMalformedSearchFilter({ settings, locate }: Configuration):
       "with \\28 and \\29 for parentheses within a value.";
     throw new SettingsError([{ where: locate(key.split(".")), key, message }]);
   }
-}
-
-function credentialHeader({ Credential }: BackendSettings): Upstream["credential"] {
-  return Credential.Type === "Header" ? { name: Credential.Name.toLowerCase(), value: Credential.Value } : undefined;
 }

@@ -1,0 +1,49 @@
+import { Fault } from "../policy/refusal.ts";
+import type { Exchange } from "./exchange.ts";
+import type { CredentialHeader } from "./headers.ts";
+
+/** What Rolegate shows the backend. */
+export interface BackendCredential {
+  /** Whose it is, and so what a 401 from the backend means. One that is `fixed` is none of Rolegate's business. */
+  readonly kind: "fixed" | "account" | "caller";
+  /** Runs `send` with the header for a request, or with no `exchange` for Rolegate's work in the background. */
+  show<Result>(
+    exchange: Exchange | undefined,
+    send: (header: CredentialHeader | undefined) => Promise<Result>,
+  ): Promise<Result>;
+}
+
+/** What `send` throws when the backend answers 401 to an `account`. The backend has then done nothing. */
+export class TokenRefused extends Fault {
+  /** Whether `send` can be run again. */
+  readonly canResend: boolean;
+
+  constructor(canResend: boolean) {
+    super(
+      "backend_refused_account",
+      "The model server did not accept Rolegate's sign-in, and did nothing. Send the request again; if this " +
+        "persists, ask the operator to check Backend.Credential.",
+    );
+    this.canResend = canResend;
+  }
+}
+
+/** The same header on every request, or none. */
+export function fixedCredential(header: CredentialHeader | undefined): BackendCredential {
+  return { kind: "fixed", show: (_exchange, send) => send(header) };
+}
+
+/** Each caller's own `Authorization` header, once Rolegate has accepted it. */
+export const callerCredential: BackendCredential = {
+  kind: "caller",
+  show(exchange, send) {
+    if (exchange === undefined) {
+      const message =
+        "With Backend.Credential.Type: Caller, Rolegate can ask the backend only during a caller's request. " +
+        "Give explain the caller's groups with --group, and it decides from the records alone.";
+      return Promise.reject(new Fault("backend_refused_account", message));
+    }
+    const value = exchange.caller && exchange.request.headers.authorization;
+    return send(value === undefined ? undefined : { name: "authorization", value });
+  },
+};
