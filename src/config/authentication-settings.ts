@@ -1,14 +1,22 @@
 import { z } from "zod";
 import { entraSchema } from "./entra-settings.ts";
-import { secret } from "./fields.ts";
+import { rule, secret } from "./fields.ts";
 import { issuersSchema } from "./issuer-settings.ts";
 import { ldapSchema } from "./ldap-settings.ts";
 
 /** The `Authentication` section. */
-export const authenticationSchema = z.object({
-  LocalAdmin: z.object({ Password: secret }).optional(),
-  LDAP: ldapSchema.optional(),
-  AzureActiveDirectory: entraSchema.optional(),
-  Issuers: issuersSchema.default([]),
-  MaxFailedLoginsPerMinute: z.int().min(1).default(10),
-});
+export const authenticationSchema = z
+  .object({
+    LocalAdmin: z.object({ Password: secret }).optional(),
+    LDAP: ldapSchema.optional(),
+    AzureActiveDirectory: entraSchema.optional(),
+    Issuers: issuersSchema.default([]),
+    MaxFailedLoginsPerMinute: z.int().min(1).default(10),
+  })
+  .check(
+    rule(
+      ["Issuers", "LDAP"],
+      ({ Issuers, LDAP }) => LDAP !== undefined || Issuers.every(({ GroupsFrom }) => GroupsFrom !== "ldap"),
+      "has GroupsFrom: ldap, but LDAP is not enabled. Enable it, or remove GroupsFrom.",
+    ),
+  );

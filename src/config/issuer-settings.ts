@@ -10,6 +10,7 @@ const issuer = z.object({
   Issuer: protectedUrl,
   Audience: z.union([text, z.array(text).min(1)]).transform((audience) => [audience].flat()),
   GroupsClaim: text.default("groups"),
+  GroupsFrom: z.enum(["token", "ldap"]).optional(),
   NameClaim: text.default("sub"),
   JwksUrl: protectedUrl.optional(),
   Ca: certificates.optional(),

@@ -31,8 +31,8 @@ export async function createDirectorySource(
 
   return {
     name: "ldap",
-    signIn: async (login, password) => {
-      const caller = await observed(() => directory.signIn(login, password));
+    signIn: async (login, password, mayTry) => {
+      const caller = await observed(() => directory.signIn(login, password, mayTry));
       return caller && { caller, holds: untilTheCacheExpires };
     },
     findUser: (name) => observed(() => directory.findUser(name)),

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { refusal } from "../policy/refusal.ts";
 import type { Authentication } from "./contract.ts";
 import { fingerprint } from "./fingerprint.ts";
-import type { Refused } from "./source.ts";
+import type { AccountGate, Refused } from "./source.ts";
 import type { SourcedName } from "./source-names.ts";
 
 const windowInMs = 60_000;
@@ -17,10 +17,10 @@ export interface Attempt {
   readonly key: string;
 }
 
-/** Runs `check`, unless the attempt's name has failed too often, which gives a 429. */
+/** Runs `check`, unless the attempt's name or account has failed too often, which gives a 429. */
 export type LoginLimit = <Result extends Authentication>(
   attempt: Attempt,
-  check: () => Result | Promise<Result>,
+  check: (mayTry: AccountGate) => Result | Promise<Result>,
 ) => Promise<Result | Refused>;
 
 interface Counter {
@@ -39,13 +39,10 @@ export function createLoginLimit(maxPerMinute: number): LoginLimit {
     return isCurrent ? counter : { failures: 0, endsAt: now + windowInMs };
   }
 
-  return async ({ login, clientAddress, key }, check) => {
-    // Parallel requests with one credential are one guess.
-    if (beingChecked.has(key)) {
-      return check();
-    }
+  /** A guess counts as failed until it proves otherwise, so that parallel guesses cannot outrun the count. */
+  function count(subject: string, clientAddress: string): Counter[] | Refused {
     const now = performance.now();
-    const name = fingerprint(`${login.source}:${plainestSpelling(login.name)}`);
+    const name = fingerprint(subject);
     const limits = [
       { key: `${name} ${clientAddress}`, max: maxPerMinute },
       { key: name, max: maxPerMinute * allAddressesFactor },
@@ -55,21 +52,39 @@ export function createLoginLimit(maxPerMinute: number): LoginLimit {
     if (reached.length > 0) {
       return tooManyFailures(Math.max(...reached.map(({ counter }) => counter.endsAt)) - now);
     }
-
-    // A guess counts as failed until it proves otherwise, so that parallel guesses cannot outrun the count.
     for (const limit of limits) {
       limit.counter.failures += 1;
       counters.set(limit.key, limit.counter);
     }
+    return limits.map(({ counter }) => counter);
+  }
+
+  return async ({ login, clientAddress, key }, check) => {
+    // Parallel requests with one credential are one guess.
+    if (beingChecked.has(key)) {
+      return check(() => true);
+    }
+    const byName = count(`${login.source}:${plainestSpelling(login.name)}`, clientAddress);
+    if ("refusal" in byName) {
+      return byName;
+    }
+    let byAccount: Counter[] | Refused | undefined;
+    const mayTry: AccountGate = (account) => {
+      // Once only: a source may ask again on another server, or for a refresh after the attempt has ended.
+      byAccount ??= count(`${login.source} ${account}`, clientAddress);
+      return !("refusal" in byAccount);
+    };
+
     beingChecked.add(key);
     let failed = false;
     try {
-      const result = await check();
+      const result = await check(mayTry);
       failed = "refusal" in result;
-      return result;
+      return byAccount !== undefined && "refusal" in byAccount ? byAccount : result;
     } finally {
       beingChecked.delete(key);
-      for (const { counter } of failed ? [] : limits) {
+      byAccount ??= [];
+      for (const counter of failed ? [] : byName.concat("refusal" in byAccount ? [] : byAccount)) {
         counter.failures -= 1;
       }
     }

@@ -44,7 +44,7 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
     const keys = ignoresTokens
       ? noKeys
       : watchSigningKeys(createKeyDownload(issuer), log.child({ issuer: issuer.Name }));
-    return createIssuer(issuer, primarySource, keys);
+    return createIssuer(issuer, primarySource, keys, directory);
   });
   if (settings.AzureActiveDirectory) {
     // Last, since it takes any tenant's token for its audience, and an issuer takes only its own.

@@ -4,7 +4,7 @@ import type { CallerCache } from "./caller-cache.ts";
 import type { Authentication } from "./contract.ts";
 import { createLoginLimit } from "./failed-logins.ts";
 import { fingerprint } from "./fingerprint.ts";
-import { badCredential, type PasswordSource, type Proof, type Refused } from "./source.ts";
+import { type AccountGate, badCredential, type PasswordSource, type Proof, type Refused } from "./source.ts";
 import { meansLocalAdmin, type SourcedName } from "./source-names.ts";
 
 const maxNameLength = 256;
@@ -70,12 +70,12 @@ export function createPasswords({ settings, local, directory, cache }: PasswordP
     return { source: directory && !meansLocalAdmin(name, settings) ? directory : local, name };
   }
 
-  async function askSource(login: Login | undefined, pair: string): Promise<Proof | Refused> {
+  async function askSource(login: Login | undefined, pair: string, mayTry?: AccountGate): Promise<Proof | Refused> {
     if (!isUsable(login)) {
       return unusableLogin;
     }
     const { source, name } = route(login.name);
-    const proof = name === "" ? undefined : await source.signIn(name, login.password);
+    const proof = name === "" ? undefined : await source.signIn(name, login.password, mayTry);
     if (proof === undefined) {
       signedIn.delete(pair);
     }
@@ -89,7 +89,7 @@ export function createPasswords({ settings, local, directory, cache }: PasswordP
     const { source, name } = route(login.name);
     const pair = key + clientAddress;
     const attempt = { login: { source: source.name, name }, clientAddress, key };
-    const result = await withinLimit(attempt, () => cache.answer(key, () => askSource(login, pair)));
+    const result = await withinLimit(attempt, (mayTry) => cache.answer(key, () => askSource(login, pair, mayTry)));
     if ("caller" in result) {
       signedIn.set(pair, true);
     }
@@ -97,8 +97,8 @@ export function createPasswords({ settings, local, directory, cache }: PasswordP
   }
 
   /** The limit counts parallel tries of one credential as one guess, so they must be one to the source too. */
-  function askSourceOnce(key: string, login: Login, pair: string): Promise<Proof | Refused> {
-    const running = freshChecks.get(key) ?? askSource(login, pair).finally(() => freshChecks.delete(key));
+  function askSourceOnce(key: string, login: Login, pair: string, mayTry?: AccountGate): Promise<Proof | Refused> {
+    const running = freshChecks.get(key) ?? askSource(login, pair, mayTry).finally(() => freshChecks.delete(key));
     freshChecks.set(key, running);
     return running;
   }
@@ -111,7 +111,7 @@ export function createPasswords({ settings, local, directory, cache }: PasswordP
     const login = { source: source.name, name };
     const key = fingerprint(JSON.stringify(["afresh", typed.name, typed.password]));
     const pair = key + clientAddress;
-    const ask = (): Promise<Proof | Refused> => askSourceOnce(key, typed, pair);
+    const ask = (mayTry?: AccountGate): Promise<Proof | Refused> => askSourceOnce(key, typed, pair, mayTry);
     const result = await (signedIn.get(pair) ? ask() : withinLimit({ login, clientAddress, key }, ask));
     if ("refusal" in result) {
       return result;

@@ -24,10 +24,13 @@ export interface Source {
   resolve(subject: Subject): Promise<Resolution>;
 }
 
+/** Asked before a password is tried on an account that has several login names. False means too many failures. */
+export type AccountGate = (account: string) => boolean;
+
 /** A source that checks passwords. */
 export interface PasswordSource extends Source {
   /** Undefined for a wrong password and for an unknown user alike. */
-  signIn(login: string, password: string): Promise<Proof | undefined>;
+  signIn(login: string, password: string, mayTry?: AccountGate): Promise<Proof | undefined>;
 }
 
 /** A source that checks signed tokens. */

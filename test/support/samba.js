@@ -122,6 +122,7 @@ export async function startSamba(content = {}) {
   return {
     ...editor,
     address,
+    ca: certificates.ca,
     suffix,
     passwordOf,
     asAdministrator,

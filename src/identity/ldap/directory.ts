@@ -3,6 +3,7 @@ import type { LdapSettings } from "../../config/settings.ts";
 import { type Caller, foldName, subjectKey } from "../../policy/caller.ts";
 import { Fault } from "../../policy/refusal.ts";
 import type { Resolution } from "../contract.ts";
+import type { AccountGate } from "../source.ts";
 import { activeDirectoryDialect } from "./active-directory/dialect.ts";
 import type { Dialect } from "./dialect.ts";
 import { hasAny } from "./filters.ts";
@@ -16,7 +17,7 @@ import type { UserNames } from "./users.ts";
 /** An LDAP directory, uncached. When it cannot give a whole answer, a lookup throws a `directory_unavailable`. */
 export interface Directory {
   /** Undefined for an unknown user, a wrong or empty password. */
-  signIn(login: string, password: string): Promise<Caller | undefined>;
+  signIn(login: string, password: string, mayTry?: AccountGate): Promise<Caller | undefined>;
   /** By login name, without a password; undefined when SearchFilter does not match exactly one entry. */
   findUser(login: string): Promise<Caller | undefined>;
   /** A declared group (name, `CN=Name` or full DN) → its subject key; a problem names the missing group, or the DNs of duplicates. */
@@ -106,12 +107,12 @@ export function createDirectory(settings: LdapSettings): Directory {
   }
 
   return {
-    async signIn(login, password) {
+    async signIn(login, password, mayTry = () => true) {
       if (!isSendable(password)) {
         return undefined;
       }
       return withUser(login, async (dialect, { client, acceptsPassword }, user) =>
-        (await acceptsPassword(user.dn, password)) ? admit(dialect, client, user, true) : undefined,
+        mayTry(user.dn) && (await acceptsPassword(user.dn, password)) ? admit(dialect, client, user, true) : undefined,
       );
     },
     findUser: (login) => withUser(login, (dialect, { client }, user) => admit(dialect, client, user, false)),

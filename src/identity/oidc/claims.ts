@@ -35,7 +35,8 @@ export function callerFromClaims(claims: JWTPayload, issuer: IssuerSettings, pri
   return { id, source, name, publisherName, groups, subjects: [keyOfName("user", source, name), ...groupKeys] };
 }
 
-function vouchedName(claims: JWTPayload, nameClaim: string): string | undefined {
+/** The name in a token, unless it has none or says that it is unverified. */
+export function vouchedName(claims: JWTPayload, nameClaim: string): string | undefined {
   const name = readClaim(claims, nameClaim);
   const isUnverified = nameClaim === "email" && String(claims.email_verified) === "false";
   return typeof name === "string" && name !== "" && !isUnverified ? name : undefined;
