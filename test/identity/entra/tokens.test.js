@@ -121,6 +121,7 @@ it("an identity that ignores tokens fetches no keys, and still finds a user's tr
     settings: { Issuers: [], MaxFailedLoginsPerMinute: 10, AzureActiveDirectory: entra.settings },
     cacheLifetimeInMs: 0,
     store,
+    backend: { name: "tests", issuesTokens: false },
     log: createLog("error", { write: () => undefined }),
     observer: { cacheRequest: () => undefined, directoryLookup: () => undefined },
     ignoresTokens: true,
