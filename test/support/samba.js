@@ -42,6 +42,7 @@ async function provision(folder, address, certificates) {
     "tls keyfile": certificates.keyFile,
     "tls certfile": certificates.certificateFile,
     "tls cafile": certificates.caFile,
+    "ldb:nosync": "yes",
     "pid directory": folder,
     "ncalrpc dir": join(folder, "ncalrpc"),
     "winbindd socket directory": join(folder, "winbindd"),
