@@ -1,13 +1,18 @@
-import type { AuthorizationSettings } from "../config/settings.ts";
-import { type Assignments, createAssignments } from "../policy/assignments.ts";
-import { type Caller, localAdminKey } from "../policy/caller.ts";
+import { createAssignments } from "../policy/assignments.ts";
+import { type Caller, foldName, localAdminKey } from "../policy/caller.ts";
+import type { Policy } from "../policy/policy.ts";
+import type { Role } from "../policy/roles.ts";
+import { createWorkspaces } from "../policy/workspaces.ts";
 import type { Log } from "../telemetry/log.ts";
-import { declaredAssignments, implicitRoleOf, localAdminAssignment } from "./declared.ts";
-import { createHolders, type Holders, type Resolver, type Unresolved } from "./holders.ts";
+import { createHolders, type Holders, type Unresolved } from "./holders.ts";
+import type { Rulebook } from "./rulebook.ts";
+import { mirrorStored, type Stored, type StoredOptions } from "./stored.ts";
 
-/** Who holds which role now: the settings, with their groups looked up. */
-export interface Access {
-  readonly assignments: Assignments;
+/** Who holds which role now: the settings with their groups looked up, and what has been made at run time. */
+export interface Access extends Policy {
+  readonly rulebook: Rulebook;
+  readonly stored: Stored;
+  findRole(name: string): Role | undefined;
   /** Whether every source has said who the declared groups are. */
   isReady(): boolean;
   /** Resolves once that is so for the caller's source, and rejects with the source's fault if it cannot be. */
@@ -21,13 +26,18 @@ export interface Access {
 const retryInMs = 2000;
 const shortestRefreshInMs = 5000;
 
-/** Builds access from the settings. Nothing is looked up until `start` or `readyFor`. */
-export function createAccess(settings: AuthorizationSettings, resolver: Resolver, log: Log): Access {
+/** Builds access from the settings and the store. No directory is asked until `start` or `readyFor`. */
+export async function openAccess(options: StoredOptions, log: Log): Promise<Access> {
+  const { rulebook, resolver } = options;
+  const { settings, assignments: written } = rulebook;
   const assignments = createAssignments();
-  assignments.setImplicitRole(implicitRoleOf(settings));
-  assignments.put(localAdminKey, localAdminAssignment(settings));
+  assignments.setImplicitRole(rulebook.implicitRole);
+  assignments.put(localAdminKey, rulebook.localAdmin);
+  const workspaces = createWorkspaces();
+  rulebook.workspaces.forEach(workspaces.put);
+  const policy = { assignments, workspaces, isEnforced: settings.Mode === "Enforce" };
+  const stored = await mirrorStored(policy, options);
 
-  const written = declaredAssignments(settings);
   const bySource = new Map<string, Holders>();
   for (const source of new Set(written.map(({ subject }) => resolver.sourceOf(subject)))) {
     const ofSource = written.filter(({ subject }) => resolver.sourceOf(subject) === source);
@@ -55,7 +65,10 @@ export function createAccess(settings: AuthorizationSettings, resolver: Resolver
   }
 
   return {
-    assignments,
+    ...policy,
+    rulebook,
+    stored,
+    findRole: (name) => rulebook.roles.get(foldName(name)) ?? stored.roles.get(foldName(name)),
     isReady() {
       isReady ||= [...bySource.values()].every((holders) => holders.isLoaded());
       return isReady;

@@ -2,13 +2,17 @@ import type { Resolution } from "../identity/contract.ts";
 import type { Assignments } from "../policy/assignments.ts";
 import type { Subject } from "../policy/caller.ts";
 import type { Log } from "../telemetry/log.ts";
-import type { WrittenAssignment } from "./declared.ts";
+import type { WrittenAssignment } from "./rulebook.ts";
 
 /** How written users and groups are found. */
 export interface Resolver {
   sourceOf(subject: Subject): string;
   /** Throws when the source cannot answer. */
   resolve(subject: Subject): Promise<Resolution>;
+  /** A name within a source, as the settings would write it. */
+  write(source: string, name: string): string;
+  /** Replaces the key of an assignment in the store, where no directory is asked and names are taken as written. */
+  rekey?(subject: Subject): string;
 }
 
 /** A written user or group that grants nothing, and why. */

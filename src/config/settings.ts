@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { isAddressOrRange } from "./addresses.ts";
 import { authenticationSchema } from "./authentication-settings.ts";
+import { authorizationSchema } from "./authorization-settings.ts";
 import { credentialSchema } from "./credential-settings.ts";
 import {
   backendUrl,
@@ -71,22 +72,6 @@ const backend = z.object({
   SettleAfterInSeconds: seconds.default(30),
 });
 
-const authorization = z.object({
-  Owner: z.array(text).optional(),
-  Contributor: z.array(text).optional(),
-  Reader: z.array(text).optional(),
-  CacheLifeTimeInMinutes: z
-    .number()
-    .min(0)
-    .max(24 * 24 * 60)
-    .default(5),
-  DefaultRole: z.enum(["None", "Reader", "Contributor"]).optional(),
-  Compatibility: z
-    .enum(["9.1", "9.2", "9.2.1", "9.3", "9.4"])
-    .default("9.2")
-    .transform((version): "9.1" | "9.2" => (version === "9.1" ? "9.1" : "9.2")),
-});
-
 const audit = z.object({
   Level: z.enum(["Changes", "All"]).default("Changes"),
   File: path.optional(),
@@ -99,7 +84,7 @@ export const settingsSchema = z.object({
   Backend: backend.prefault({} as z.input<typeof backend>),
   Store: z.object({ Url: storeUrl }),
   Authentication: authenticationSchema.prefault({}),
-  Authorization: authorization.prefault({}),
+  Authorization: authorizationSchema.prefault({}),
   Audit: audit.prefault({}),
   Log: z.object({ Level: z.enum(["debug", "info", "warn", "error"]).default("info") }).prefault({}),
 });

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describeResource } from "../policy/need.ts";
+import type { Policy } from "../policy/policy.ts";
 import { Fault } from "../policy/refusal.ts";
 import type { Held, Outcome, Profile } from "../profiles/contract.ts";
 import { addClaim } from "../store/resources.ts";
@@ -27,8 +28,29 @@ const longestWaitInMs = 10_000;
 export type Admit = (petition: Petition) => Admission | Promise<Admission>;
 
 /** Makes the `Admit` of one backend. */
-export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry, claims: Claims): Admit {
+export function createAdmit(
+  records: Records,
+  profile: Profile,
+  policy: Policy,
+  inquiry: Inquiry,
+  claims: Claims,
+): Admit {
   const names = nameRules[profile.table.Names];
+
+  /** In audit mode a request that would be refused goes ahead, and is put on record like any other. */
+  function goesAhead(judgements: readonly Judgement[]): boolean {
+    return !policy.isEnforced || allAllowed(judgements);
+  }
+
+  /** Checked only once the caller may publish there, so that nobody else learns which workspaces exist. */
+  function requireWorkspace({ isNewName, workspace }: Change): void {
+    if (isNewName && workspace !== null && policy.workspaces.find(workspace) === undefined) {
+      throw new Fault(
+        "bad_request",
+        `There is no workspace "${workspace}". Correct X-Rolegate-Workspace, or create it.`,
+      );
+    }
+  }
 
   /** Whether a claim that has ended since the backend was asked may have made its answer untrue. */
   function isOutdated(change: Change, seen: Iterable<Claim>, families: readonly Family[]): boolean {
@@ -54,10 +76,11 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
       const now = Date.now();
       const knowledge = { family, held };
       const judgements = inquiry.judgeAll(petition, knowledge);
-      const change = allAllowed(judgements) ? changeOf(petition.caller, judgements, held) : undefined;
+      const change = goesAhead(judgements) ? changeOf(petition.caller, judgements, held) : undefined;
       if (change === undefined) {
         return { judgements };
       }
+      requireWorkspace(change);
       const families = keys.map(family);
       const isBusy = families.some(({ claims }) => claims.some((other) => mustWait(change, other, names, now)));
       const mustAskAgain = held.size > 0 && isOutdated(change, seen.values(), families);
@@ -89,7 +112,7 @@ export function createAdmit(records: Records, profile: Profile, inquiry: Inquiry
       );
       const admission = await records.watch(keys, async (seen): Promise<Admission | undefined> => {
         const { judgements, held } = await inquiry.inquire(petition);
-        return allAllowed(judgements) ? claim(petition, keys, held, seen) : { judgements };
+        return goesAhead(judgements) ? claim(petition, keys, held, seen) : { judgements };
       });
       if (admission !== undefined) {
         return admission;

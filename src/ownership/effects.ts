@@ -1,14 +1,12 @@
-import type { Resource } from "../policy/need.ts";
-import type { Queries } from "../store/database.ts";
+import { defaultWorkspace, type Resource } from "../policy/need.ts";
+import { moveGrants, removeGrantsOn, type Writing } from "../store/assignments.ts";
 import { addRecord, removeRecord } from "../store/resources.ts";
 import type { Change } from "./change.ts";
 import type { Entry, Family } from "./family.ts";
 import { familyKey, isPartOf, isSameItem, type NameRule } from "./names.ts";
 
 /** A transaction on a backend's records, with the families that it has locked. */
-export interface Ledger {
-  readonly transaction: Queries;
-  readonly backendName: string;
+export interface Ledger extends Writing {
   readonly names: NameRule;
   family(key: string): Family;
 }
@@ -31,10 +29,17 @@ function add(ledger: Ledger, kind: string, entry: Entry): Promise<void> {
   });
 }
 
-/** Removes entries of one kind from the records. */
-export async function forget(ledger: Ledger, kind: string, entries: readonly Entry[]): Promise<void> {
+async function forget(ledger: Ledger, kind: string, entries: readonly Entry[]): Promise<void> {
   for (const { name, version = "" } of entries) {
     await removeRecord(ledger.transaction, ledger.backendName, { family: familyKey({ kind, name }), name, version });
+  }
+}
+
+/** Removes from the records what the backend no longer holds. The grants on a name go with it. */
+export async function forgetGone(ledger: Ledger, kind: string, entries: readonly Entry[]): Promise<void> {
+  await forget(ledger, kind, entries);
+  for (const { name } of entries.filter(({ version }) => version === undefined)) {
+    await removeGrantsOn(ledger, { kind, name });
   }
 }
 
@@ -49,6 +54,9 @@ export async function applyChange(ledger: Ledger, change: Change, version?: stri
     await create(ledger, change, version ?? change.resource.version);
   } else if (change.effect === "remove") {
     await forget(ledger, change.resource.kind, recordedParts(ledger, change.resource));
+    if (change.resource.version === undefined) {
+      await removeGrantsOn(ledger, change.resource);
+    }
   } else if (change.renameTo !== undefined) {
     await rename(ledger, change, change.renameTo);
   }
@@ -78,6 +86,8 @@ async function rename(ledger: Ledger, change: Change, newName: string): Promise<
   const nameEntry = moved.find((entry) => entry.version === undefined) ?? { name, owner: null, ownerName: null };
   await forget(ledger, kind, [...moved, ...recordedParts(ledger, { kind, name: newName })]);
   await add(ledger, kind, { ...nameEntry, name: newName, workspace: change.workspace });
+  const workspace = change.workspace ?? defaultWorkspace;
+  await moveGrants(ledger, { workspace, resource: change.resource }, { workspace, resource: { kind, name: newName } });
   for (const entry of moved.filter(({ version }) => version !== undefined)) {
     await add(ledger, kind, { ...entry, name: newName });
   }

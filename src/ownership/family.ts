@@ -1,6 +1,7 @@
+import { looseName } from "../policy/caller.ts";
 import type { ClaimRow, ResourceRow } from "../store/tables.ts";
 import type { Change, Claim } from "./change.ts";
-import { familyKey, looseName, type Named } from "./names.ts";
+import { familyKey, type Named } from "./names.ts";
 
 /** A name or a version, with its owner. */
 export interface Entry extends Named {

@@ -1,4 +1,4 @@
-import type { Caller } from "../policy/caller.ts";
+import { type Caller, foldName } from "../policy/caller.ts";
 import { isChange, type Resource } from "../policy/need.ts";
 import type { Backend, Held, Profile, RequestNeed } from "../profiles/contract.ts";
 import type { Change } from "./change.ts";
@@ -11,6 +11,8 @@ export interface Petition {
   readonly caller: Caller;
   readonly needs: readonly RequestNeed[];
   readonly backend: Backend;
+  /** The workspace that the caller chose for a new name. */
+  readonly workspace?: string;
 }
 
 /** Judges requests, asking the backend where the records alone cannot tell. It changes nothing. */
@@ -56,16 +58,18 @@ export function changeOf(
   judgements: readonly Judgement[],
   held: ReadonlyMap<string, readonly Held[]>,
 ): Change | undefined {
-  const { need, facts } = judgements.find(({ need }) => changesRecords(need)) ?? {};
+  const { need, facts, standing, placedIn } = judgements.find(({ need }) => changesRecords(need)) ?? {};
   if (need?.resource === undefined || facts === undefined) {
     return undefined;
   }
   const { resource, renameTo } = need;
+  // A rename pins the workspace, or the new name's pattern would move the resource.
+  const workspace = renameTo === undefined ? placedIn : standing?.workspace;
   const change = {
     resource,
     callerId: caller.id,
     callerName: caller.publisherName,
-    workspace: facts.workspaceOnRecord ?? null,
+    workspace: workspace === undefined ? null : foldName(workspace),
   };
   if (need.operation === "publish") {
     const versions = (held.get(familyKey(resource)) ?? []).flatMap(({ version }) => version ?? []);
@@ -79,9 +83,12 @@ export function changeOf(
 }
 
 /** Makes the inquiry of one backend. */
-export function createInquiry(records: Records, profile: Profile, judge: Judge): Inquiry {
-  function judgeAll({ caller, needs }: Petition, knowledge: Knowledge): Judgement[] {
-    return needs.map((need) => judge.judge(caller, need, knowledge));
+export function createInquiry(records: Records, profile: Profile, judge: Judge, isEnforced: boolean): Inquiry {
+  function judgeAll({ caller, needs, workspace }: Petition, knowledge: Knowledge): Judgement[] {
+    // What is renamed stays in its workspace, so that is where its new name is published.
+    const renamed = needs[0]?.renameTo === undefined ? undefined : needs[0].resource;
+    const wished = renamed === undefined ? workspace : judge.locate(caller, renamed, knowledge).standing.workspace;
+    return needs.map((need) => judge.judge(caller, need, knowledge, wished));
   }
 
   /** Whether the backend's answer could change a verdict, or the record that follows from it. */
@@ -108,7 +115,8 @@ export function createInquiry(records: Records, profile: Profile, judge: Judge):
   }
 
   function questions({ caller }: Petition, judgements: readonly Judgement[], knowledge: Knowledge): Resource[] {
-    if (profile.inspect === undefined || !judgements.every((judgement) => hasHope(caller, judgement, knowledge))) {
+    const isHopeless = isEnforced && !judgements.every((judgement) => hasHope(caller, judgement, knowledge));
+    if (profile.inspect === undefined || isHopeless) {
       return [];
     }
     return judgements

@@ -1,7 +1,8 @@
-import type { Assignments } from "../policy/assignments.ts";
 import { type Caller, foldName } from "../policy/caller.ts";
 import { decide } from "../policy/decide.ts";
 import { defaultWorkspace, type Need, type Resource, type Standing } from "../policy/need.ts";
+import { onlyWorkspaceFor } from "../policy/placement.ts";
+import type { Policy } from "../policy/policy.ts";
 import type { Finding } from "../policy/wording.ts";
 import type { Held, RequestNeed } from "../profiles/contract.ts";
 import type { Entry, Family } from "./family.ts";
@@ -11,6 +12,15 @@ import { type Facts, factsAbout } from "./standing.ts";
 /** A finding, with the facts of its resource. */
 export interface Judgement extends Finding<RequestNeed> {
   readonly facts?: Facts;
+  /** The resource's workspace, unless it lies in `default` only for want of another. */
+  readonly placedIn?: string;
+}
+
+/** Where a resource lies, and whose it is. */
+export interface Location {
+  readonly facts: Facts;
+  readonly standing: Standing;
+  readonly placedIn: string | undefined;
 }
 
 /** Where a judge finds what is known of each family of names. */
@@ -30,15 +40,16 @@ export interface Vouching {
 
 /** Brings a need's facts to `decide()`. It reads nothing and changes nothing itself. */
 export interface Judge {
-  judge(caller: Caller, need: RequestNeed, knowledge: Knowledge): Judgement;
-  /** Where a resource that exists lies, and whose it is. */
-  locate(caller: Caller, resource: Resource, knowledge: Knowledge): { facts: Facts; standing: Standing };
+  judge(caller: Caller, need: RequestNeed, knowledge: Knowledge, wishedWorkspace?: string): Judgement;
+  locate(caller: Caller, resource: Resource, knowledge: Knowledge): Location;
 }
 
 const nothingHeld: readonly Entry[] = [];
 
 /** Makes the judge for one backend. */
-export function createJudge(assignments: Assignments, names: NameRule, vouching: Vouching): Judge {
+export function createJudge(policy: Policy, names: NameRule, vouching: Vouching): Judge {
+  const { assignments, workspaces } = policy;
+
   function vouchedOwner(caller: Caller, publisher: string | undefined): string | null {
     if (!publisher || foldName(publisher) === foldName(vouching.sharedAccount ?? "")) {
       return null;
@@ -47,7 +58,7 @@ export function createJudge(assignments: Assignments, names: NameRule, vouching:
     return isCaller ? caller.id : `backend/${publisher}`;
   }
 
-  function locate(caller: Caller, resource: Resource, knowledge: Knowledge): { facts: Facts; standing: Standing } {
+  function locate(caller: Caller, resource: Resource, knowledge: Knowledge): Location {
     const key = familyKey(resource);
     const family = knowledge.family(key);
     const held = knowledge.held?.get(key)?.map(
@@ -61,19 +72,27 @@ export function createJudge(assignments: Assignments, names: NameRule, vouching:
     );
     const now = family.claims.length === 0 ? 0 : Date.now();
     const facts = factsAbout(resource, family, { names, callerId: caller.id, held: held ?? nothingHeld, now });
-    return { facts, standing: { workspace: facts.workspaceOnRecord ?? defaultWorkspace, owner: facts.owner } };
+    return placed(facts, facts.workspaceOnRecord ?? workspaces.matching(resource.name)?.name);
   }
 
-  function judge(caller: Caller, asked: RequestNeed, knowledge: Knowledge): Judgement {
+  function judge(caller: Caller, asked: RequestNeed, knowledge: Knowledge, wishedWorkspace?: string): Judgement {
     const grants = assignments.grantsOf(caller);
     if (asked.resource === undefined) {
       return { need: asked, verdict: decide(grants, asked) };
     }
-    const { facts, standing } = locate(caller, asked.resource, knowledge);
+    const found = locate(caller, asked.resource, knowledge);
+    const isUnplacedNewName = asked.operation === "publish" && !found.facts.nameExists && found.placedIn === undefined;
+    const { facts, standing, placedIn } = isUnplacedNewName
+      ? placed(found.facts, wishedWorkspace ?? onlyWorkspaceFor(asked, grants, workspaces))
+      : found;
     const overwrites = asked.operation === "publish" && facts.exists && !asked.assignsVersion;
     const need: Need = overwrites ? { ...asked, operation: "update" } : asked;
-    return { need, standing, facts, verdict: decide(grants, need, standing) };
+    return { need, standing, facts, placedIn, verdict: decide(grants, need, standing) };
   }
 
   return { judge, locate };
+}
+
+function placed(facts: Facts, placedIn: string | undefined): Location {
+  return { facts, placedIn, standing: { workspace: placedIn ?? defaultWorkspace, owner: facts.owner } };
 }

@@ -1,3 +1,4 @@
+import { looseName } from "../policy/caller.ts";
 import type { Resource } from "../policy/need.ts";
 import type { RouteTable } from "../profiles/route-table.ts";
 
@@ -7,20 +8,6 @@ export interface NameRule {
   mayBeSame(first: string, second: string): boolean;
   /** Only a record under a name that is surely the same gives a right. */
   surelySame(first: string, second: string): boolean;
-}
-
-/** What is left of a name to the most forgiving collation: no case, width, accents, invisible marks or outer spaces. */
-export function looseName(name: string): string {
-  if (/^[\x21-\x7e]*$/.test(name)) {
-    return name.toLowerCase();
-  }
-  return name
-    .normalize("NFKD")
-    .toLowerCase()
-    .toUpperCase()
-    .toLowerCase()
-    .replace(/[\p{M}\p{Cf}]/gu, "")
-    .trim();
 }
 
 /** The key under which all spellings of a name are stored, and locked, together. */

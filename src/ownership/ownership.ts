@@ -1,5 +1,5 @@
-import type { Assignments } from "../policy/assignments.ts";
 import type { Caller } from "../policy/caller.ts";
+import type { Policy } from "../policy/policy.ts";
 import type { Backend, Profile, Viewer } from "../profiles/contract.ts";
 import type { Store } from "../store/store.ts";
 import type { Log } from "../telemetry/log.ts";
@@ -17,7 +17,7 @@ export interface OwnershipOptions {
   readonly store: Store;
   readonly backendName: string;
   readonly profile: Profile;
-  readonly assignments: Assignments;
+  readonly policy: Policy;
   readonly vouching: Vouching;
   readonly settleAfterInMs: number;
   readonly log: Log;
@@ -36,19 +36,19 @@ export interface Ownership {
 
 /** Loads one backend's records. */
 export async function openOwnership(options: OwnershipOptions): Promise<Ownership> {
-  const { store, profile, assignments } = options;
+  const { store, profile, policy } = options;
   const records = await openRecords(store, options.backendName);
-  const judge = createJudge(assignments, nameRules[profile.table.Names], options.vouching);
-  const inquiry = createInquiry(records, profile, judge);
+  const judge = createJudge(policy, nameRules[profile.table.Names], options.vouching);
+  const inquiry = createInquiry(records, profile, judge, policy.isEnforced);
   const claims = createClaims(records, createSettlement(records, profile, options.settleAfterInMs), options.log);
 
   return {
-    admit: createAdmit(records, profile, inquiry, claims),
+    admit: createAdmit(records, profile, policy, inquiry, claims),
     async preview(asked, mayAsk) {
       const petition = withRenameTarget(asked);
       return mayAsk ? (await inquiry.inquire(petition)).judgements : inquiry.judgeAll(petition, records);
     },
-    viewer: (caller) => createViewer(caller, assignments, judge, records),
+    viewer: (caller) => createViewer(caller, policy, judge, records),
     start: (backend) => claims.start(backend, !store.isShared),
     stop: claims.stop,
   };

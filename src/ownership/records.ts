@@ -1,6 +1,6 @@
 import type { Queries } from "../store/database.ts";
 import { readOwnership } from "../store/resources.ts";
-import type { Store } from "../store/store.ts";
+import type { Announce, Store } from "../store/store.ts";
 import type { Claim } from "./change.ts";
 import { emptyFamily, type Family, familyFromRows } from "./family.ts";
 
@@ -16,7 +16,7 @@ export interface Records {
   /** Runs `work` while no one else changes these families, giving it their state in the store. */
   change<Result>(
     keys: readonly string[],
-    work: (transaction: Queries, family: (key: string) => Family) => Promise<Result>,
+    work: (transaction: Queries, family: (key: string) => Family, announce: Announce) => Promise<Result>,
   ): Promise<Result>;
 }
 
@@ -91,7 +91,7 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
             fresh.set(key, await readFamily(transaction, key));
             announce(topic, key);
           }
-          return work(transaction, (key) => fresh.get(key) ?? families.get(key) ?? emptyFamily);
+          return work(transaction, (key) => fresh.get(key) ?? families.get(key) ?? emptyFamily, announce);
         },
       ),
   };

@@ -2,7 +2,7 @@ import type { Resource } from "../policy/need.ts";
 import type { Backend, Held, Profile } from "../profiles/contract.ts";
 import { removeClaim } from "../store/resources.ts";
 import { type Change, type Claim, familiesOf, isSameTry, takesAway } from "./change.ts";
-import { applyChange, forget, type Ledger, recordsOf } from "./effects.ts";
+import { applyChange, forgetGone, type Ledger, recordsOf } from "./effects.ts";
 import type { Entry, Family } from "./family.ts";
 import { familyKey, isPartOf, isSameItem, nameRules } from "./names.ts";
 import type { Records } from "./records.ts";
@@ -22,8 +22,8 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
   const names = nameRules[profile.table.Names];
 
   function inLedger<Result>(change: Change, work: (ledger: Ledger) => Promise<Result>): Promise<Result> {
-    return records.change(familiesOf(change), (transaction, family) =>
-      work({ transaction, family, names, backendName: records.backendName }),
+    return records.change(familiesOf(change), (transaction, family, announce) =>
+      work({ transaction, family, announce, names, backendName: records.backendName }),
     );
   }
 
@@ -57,7 +57,7 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
       }
       // What the backend said is out of date if anyone has published here since.
       if (ledger.family(key).entries.length <= recordsBefore) {
-        await forget(ledger, change.resource.kind, vanished);
+        await forgetGone(ledger, change.resource.kind, vanished);
       }
       return true;
     });
@@ -71,7 +71,10 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
     const respelt = left.filter((entry) => isPartOf(entry, resource, names.mayBeSame));
     const hasOtherVersions = left.some((entry) => entry.version !== undefined && !respelt.includes(entry));
     const vanished: Entry[] = [];
-    for (const entry of hasOtherVersions ? respelt : left) {
+    // A name that is not on record may still have grants, which must not outlive it.
+    const isNameCovered = resource.version === undefined || left.some((entry) => entry.version === undefined);
+    const bareName = isNameCovered ? [] : [{ name: resource.name, owner: null, ownerName: null, workspace: null }];
+    for (const entry of hasOtherVersions ? respelt : [...left, ...bareName]) {
       // In doubt a record stays, which gives nobody a right that they did not have.
       const isHeld = await holds({ kind: resource.kind, ...entry }, backend).catch(() => true);
       if (!(isHeld ?? respelt.length > 0)) {

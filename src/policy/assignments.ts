@@ -1,4 +1,5 @@
 import type { Caller, Subject } from "./caller.ts";
+import { narrowed } from "./narrowing.ts";
 import type { Role } from "./roles.ts";
 import { globalScope, type Scope } from "./scope.ts";
 
@@ -10,7 +11,9 @@ export interface Assignment {
   readonly role: Role;
   readonly scope: Scope;
   /** `declared` is one of the three lists of `Authorization`; holding such a role ends the implicit one. */
-  readonly origin: "declared" | "implicit" | "local-admin";
+  readonly origin: "declared" | "implicit" | "local-admin" | "settings" | "store";
+  /** Set on the copy that an API key holds, when the key cuts it down. */
+  readonly isNarrowed?: boolean;
 }
 
 /** Everything that one caller holds. Lists are in order of rank, highest first. */
@@ -58,7 +61,7 @@ export function createAssignments(): Assignments {
     if (implicit !== undefined && !hasDeclaredRole) {
       held.push(implicit);
     }
-    return indexByScope(held);
+    return indexByScope(caller.key === undefined ? held : narrowed(held, caller.key));
   }
 
   return {

@@ -1,3 +1,5 @@
+import type { Scope } from "./scope.ts";
+
 /** A user or a group, as settings and commands write it: `alice`, or `sso:alice` outside the primary source. */
 export interface Subject {
   readonly type: "user" | "group";
@@ -21,11 +23,34 @@ export interface Caller {
   readonly groups: readonly string[];
   /** The `subjectKey` of the caller and of each of their groups. */
   readonly subjects: readonly string[];
+  /** Present when the caller came with an API key. */
+  readonly key?: KeyLimits;
+}
+
+/** An API key, and how it narrows its holder's rights. */
+export interface KeyLimits {
+  readonly id: string;
+  readonly scope?: Scope;
+  readonly isConsumeOnly: boolean;
 }
 
 /** The form in which directory names are compared: composed accents, lower case. */
 export function foldName(name: string): string {
   return name.normalize("NFC").toLowerCase();
+}
+
+/** What is left of a name to the most forgiving collation: no case, width, accents, invisible marks or outer spaces. */
+export function looseName(name: string): string {
+  if (/^[\x21-\x7e]*$/.test(name)) {
+    return name.toLowerCase();
+  }
+  return name
+    .normalize("NFKD")
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .replace(/[\p{M}\p{Cf}]/gu, "")
+    .trim();
 }
 
 /** The key on which assignments and callers meet. `id` is already in the form that its source compares. */

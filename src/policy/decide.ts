@@ -11,7 +11,8 @@ export function decide(grants: Grants, need: Need, standing?: Standing): Verdict
   if (grants.all.length === 0) {
     return { allowed: false, reason: "no_role" };
   }
-  const isOwn = standing?.owner === "caller";
+  // Whoever may read their own resources may ask for a listing, which then shows only those.
+  const isOwn = standing?.owner === "caller" || (need.operation === "list" && need.resource === undefined);
   const inScope = grantsInScope(grants, need, standing);
 
   let ownOnly: Assignment | undefined;
@@ -36,8 +37,11 @@ export function decide(grants: Grants, need: Need, standing?: Standing): Verdict
 }
 
 function grantsInScope(grants: Grants, need: Need, standing: Standing | undefined): readonly Assignment[] {
-  if (need.operation === "configure" || need.operation === "unknown") {
+  if (isGlobalOnly(need)) {
     return grants.global;
+  }
+  if (need.scope !== undefined) {
+    return grants.at(need.scope);
   }
   // A private resource lies in no workspace: it takes a role anywhere, and being its creator.
   if (need.resource === undefined || need.private) {
@@ -54,4 +58,9 @@ const anyResource = { kind: "", name: "" };
 /** Whether the need is met for any resource at all: wherever it lies, and whoever owns it. */
 export function reachesEverything(grants: Grants, need: Need): boolean {
   return decide(grants, { ...need, resource: anyResource }).allowed;
+}
+
+/** Whether only a global role can meet a need. Managing access is, unless it says where. */
+export function isGlobalOnly({ operation, resource, scope }: Need): boolean {
+  return operation === "configure" || operation === "unknown" || (operation === "manage" && !resource && !scope);
 }

@@ -1,4 +1,4 @@
-import type { DeclarableRole } from "./roles.ts";
+import type { DeclarableRole } from "./built-in-roles.ts";
 
 /** The part of `Authorization` that Machine Learning Server has too, with the keys that adjust it. */
 export interface Declarations {

@@ -1,3 +1,5 @@
+import type { Scope } from "./scope.ts";
+
 /** What a request can do to a backend. */
 export const operations = [
   "list",
@@ -29,6 +31,8 @@ export interface Need {
   readonly resource?: Resource;
   /** Only the resource's creator meets this need, whatever the role. */
   readonly private?: boolean;
+  /** Where access is to be managed, for a need that is about a scope and not a resource. */
+  readonly scope?: Scope;
 }
 
 /** What is known about a need's resource when it is decided. */
@@ -46,8 +50,21 @@ export function workspaceAction(action: string): string {
   return `Microsoft.MachineLearningServices/workspaces/${action}`;
 }
 
-/** What giving someone a role takes. */
-export const manageAccess: Need = { operation: "manage", action: "Microsoft.Authorization/roleAssignments/write" };
+/** The Azure actions of `manage`. */
+export const managementActions = {
+  readAssignments: "Microsoft.Authorization/roleAssignments/read",
+  writeAssignments: "Microsoft.Authorization/roleAssignments/write",
+  deleteAssignments: "Microsoft.Authorization/roleAssignments/delete",
+  readRoles: "Microsoft.Authorization/roleDefinitions/read",
+  writeRoles: "Microsoft.Authorization/roleDefinitions/write",
+  deleteRoles: "Microsoft.Authorization/roleDefinitions/delete",
+  readWorkspace: workspaceAction("read"),
+  writeWorkspace: workspaceAction("write"),
+  deleteWorkspace: workspaceAction("delete"),
+} as const;
+
+/** What giving someone a role takes. Whoever meets it at the global scope is a global administrator. */
+export const manageAccess: Need = { operation: "manage", action: managementActions.writeAssignments };
 
 /** Whether the operation alters a resource, and so goes through a claim. */
 export function isChange(operation: Operation): boolean {

@@ -1,50 +1,69 @@
+import { compilePermissions, type Permission } from "./actions.ts";
 import type { Need, Operation } from "./need.ts";
+import { isWithin, type Scope, segmentsOf } from "./scope.ts";
 
 /** How far a role meets a need: on any resource, on the caller's own, or not at all. */
 export type Reach = "any" | "own" | "none";
 
+/** A role as people write it: by operations, by Azure actions, or for a built-in one by both. */
+export interface RoleDefinition {
+  readonly name: string;
+  readonly description: string;
+  readonly can?: readonly Operation[];
+  readonly canOnOwn?: readonly Operation[];
+  readonly permissions?: readonly Permission[];
+  /** Full scope paths. Without any, the role can be assigned everywhere. */
+  readonly assignableScopes?: readonly string[];
+}
+
 /** A compiled role. Every way of defining one ends in this shape, and `decide()` knows no other. */
 export interface Role {
   readonly name: string;
+  readonly definition: RoleDefinition;
   /** Of the roles that a caller holds, the one with the highest rank is reported. */
   readonly rank: number;
+  readonly isGlobalOnly: boolean;
   reach(need: Need): Reach;
 }
 
-/** A role as a list of operations. */
-export interface RoleTable {
-  readonly name: string;
-  readonly rank: number;
-  readonly can: readonly Operation[];
-  readonly canOnOwn?: readonly Operation[];
-}
+/** Between a Reader and a Contributor. */
+const customRank = 40;
 
-/** Compiles a list of operations into a role. */
-export function roleFromTable(table: RoleTable): Role {
+/** Compiles a role. */
+export function compileRole(definition: RoleDefinition, rank: number = customRank, isGlobalOnly = false): Role {
+  const { name, can = [], canOnOwn = [], permissions = [] } = definition;
   const reaches = new Map<Operation, Reach>();
-  for (const operation of table.canOnOwn ?? []) {
+  for (const operation of canOnOwn) {
     reaches.set(operation, "own");
   }
-  for (const operation of table.can) {
+  for (const operation of can) {
     reaches.set(operation, "any");
   }
-  return { name: table.name, rank: table.rank, reach: (need) => reaches.get(need.operation) ?? "none" };
+  // Nobody knows what an unlisted route does, so no action but "everything" can cover it.
+  if (permissions.some(({ actions, notActions }) => actions.includes("*") && notActions.length === 0)) {
+    reaches.set("unknown", "any");
+  }
+  const grantsAction = compilePermissions(permissions);
+
+  function reach(need: Need): Reach {
+    return reaches.get(need.operation) ?? (need.operation !== "unknown" && grantsAction(need.action) ? "any" : "none");
+  }
+
+  return { name, definition, rank, isGlobalOnly, reach };
 }
 
-/** The three roles that `Authorization` declares by group. */
-export const declarableRoles = {
-  Owner: roleFromTable({
-    name: "Owner",
-    rank: 90,
-    can: ["list", "consume", "use", "publish", "update", "delete", "configure", "unknown", "manage"],
-  }),
-  Contributor: roleFromTable({
-    name: "Contributor",
-    rank: 50,
-    can: ["list", "consume", "use", "publish"],
-    canOnOwn: ["update", "delete"],
-  }),
-  Reader: roleFromTable({ name: "Reader", rank: 30, can: ["list", "consume", "use"] }),
-} as const;
-
-export type DeclarableRole = keyof typeof declarableRoles;
+/** Why a role cannot be assigned at a scope below `backendScope`, or undefined if it can. */
+export function whyNotAssignable(role: Role, scope: Scope, backendScope: Scope): string | undefined {
+  if (role.isGlobalOnly && scope.length > 0) {
+    return `${role.name} can only be assigned globally. Leave the workspace or scope out.`;
+  }
+  const { assignableScopes = [] } = role.definition;
+  const full = [...backendScope, ...scope];
+  if (assignableScopes.length > 0 && !assignableScopes.some((path) => isWithin(full, segmentsOf(path)))) {
+    return (
+      `${role.name} can only be assigned within its AssignableScopes (${assignableScopes.slice(0, 5).join(", ")}). ` +
+      "Choose a scope there, change the role, or set Authorization.Scope to this backend's place in Azure."
+    );
+  }
+  return undefined;
+}

@@ -23,3 +23,27 @@ export function resourceScope(workspace: string, resource: Resource): Scope {
 export function isWithin(inner: Scope, outer: Scope): boolean {
   return outer.length <= inner.length && outer.every((segment, index) => segment === inner[index]);
 }
+
+/** The folded segments of a full scope path. */
+export function segmentsOf(path: string): Scope {
+  return foldName(path).split("/").filter(Boolean);
+}
+
+/** Reads a full scope path. `backendScope` and everything above it are global. */
+export function readScope(path: string, backendScope: Scope): { scope: Scope } | { problem: string } {
+  const segments = segmentsOf(path);
+  if (path.startsWith("/") && isWithin(backendScope, segments)) {
+    return { scope: globalScope };
+  }
+  const below = segments.slice(backendScope.length);
+  if (!path.startsWith("/") || !isWithin(segments, backendScope) || below[0] !== "workspaces") {
+    const example = writeScope(workspaceScope("name"), backendScope);
+    return { problem: `The scope ${path} is not part of this backend. Write ${example}, or that and /KIND/NAME.` };
+  }
+  return { scope: below.length <= 4 ? below : [...below.slice(0, 3), below.slice(3).join("/")] };
+}
+
+/** The full path of a scope. */
+export function writeScope(scope: Scope, backendScope: Scope): string {
+  return `/${[...backendScope, ...scope].join("/")}`;
+}

@@ -1,6 +1,9 @@
 import type { Assignment } from "./assignments.ts";
+import { ownRoles } from "./built-in-roles.ts";
+import { isGlobalOnly } from "./decide.ts";
 import { describeResource, type Need, type Operation, type Standing } from "./need.ts";
-import { declarableRoles, type Role } from "./roles.ts";
+import type { Role } from "./roles.ts";
+import type { Scope } from "./scope.ts";
 import type { Verdict } from "./verdict.ts";
 
 /** A need with its verdict, and what the verdict rested on. */
@@ -23,7 +26,7 @@ const deedsWithoutResource: Record<Operation, string> = {
   unknown: "call a route that the backend's profile does not list",
 };
 
-const smallestFirst: readonly Role[] = Object.values(declarableRoles).sort((first, second) => first.rank - second.rank);
+const smallestFirst: readonly Role[] = ownRoles.toSorted((first, second) => first.rank - second.rank);
 
 /** The smallest built-in role that would meet a need. None does for another's private resource. */
 export function smallestRole(need: Need, standing: Standing | undefined): Role | undefined {
@@ -41,14 +44,21 @@ export function explainFinding({ need, standing, verdict }: Finding): string {
   }
   const role = verdict.nearest?.role.name;
   const subject = need.resource === undefined ? "this" : describeResource(need.resource);
-  const remedy = `Ask an Owner for the ${smallestRole(need, standing)?.name ?? "Reader"} role`;
+  const smallest = smallestRole(need, standing)?.name ?? "Reader";
+  const remedy = `Ask an Owner for the ${smallest} role${isGlobalOnly(need) && need.scope === undefined ? ", globally" : ""}`;
+  if (verdict.nearest?.isNarrowed && (verdict.reason === "role_too_low" || verdict.reason === "outside_scope")) {
+    return `This API key cannot ${deed(need)}: it is narrowed, and no wider than its holder. Use another credential.`;
+  }
   switch (verdict.reason) {
     case "no_role":
       return `You are signed in, but hold no role here. ${remedy}.`;
     case "role_too_low":
       return `The ${role} role cannot ${deed(need)}. ${remedy}.`;
     case "outside_scope":
-      return `None of your roles holds where you would ${deed(need)}. ${remedy} there.`;
+      return need.operation === "publish"
+        ? `None of your roles holds where ${subject} would go. If its name is new, choose one of your workspaces with ` +
+            `the X-Rolegate-Workspace header, or with a name that fits its patterns. Otherwise: ${remedy} there.`
+        : `None of your roles holds where you would ${deed(need)}. ${remedy}${isGlobalOnly(need) ? "" : " there"}.`;
     case "private_resource":
       return `${subject} is not one of your ${need.resource?.kind}. Whatever the role, only their creator can use them.`;
     case "not_publisher":
@@ -73,8 +83,15 @@ function deed(need: Need): string {
     : `${verb(need)} ${describeResource(need.resource)}`;
 }
 
-function describeGrant({ subject, role }: Assignment): string {
+function describeGrant({ subject, role, scope }: Assignment): string {
   return subject === undefined
     ? `The caller is in no declared group, and so has the implicit role ${role.name}`
-    : `The ${subject.type} ${subject.name} has the role ${role.name}`;
+    : `The ${subject.type} ${subject.name} has the role ${role.name}${describeScope(scope)}`;
+}
+
+function describeScope([, workspace, kind, name]: Scope): string {
+  if (workspace === undefined) {
+    return "";
+  }
+  return `${kind === undefined ? "" : ` on ${name ?? `all ${kind}`}`} in the workspace ${workspace}`;
 }

@@ -66,8 +66,8 @@ export function openExchange(
   };
 }
 
-/** Marks the request as allowed. The time up to here is what Rolegate adds. */
+/** Marks the request as let through, which in audit mode a denied one is too. The time up to here is what Rolegate adds. */
 export function markAllowed(exchange: Exchange): void {
-  exchange.decision = "allow";
+  exchange.decision = exchange.finding?.verdict.allowed === false ? "would_deny" : "allow";
   exchange.decidedAt = performance.now();
 }

@@ -13,10 +13,11 @@ import { answerOwnRoute, isOwnRoute } from "./own-routes.ts";
 import { pass, passChange, passListing } from "./pass.ts";
 import { createQuestions } from "./questions.ts";
 import { readBody } from "./request-body.ts";
+import { wishedWorkspace } from "./workspace-header.ts";
 
 /** The way of a request: classify, authenticate, decide, forward, record. A fault at any step ends it. */
 export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void> {
-  const { profile, ownership, upstream } = gate;
+  const { profile, access, ownership, upstream } = gate;
   if (isOwnRoute(exchange)) {
     return answerOwnRoute(exchange, gate);
   }
@@ -43,11 +44,16 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
 
   // Reading the needs may take the body, so it waits until the caller is known.
   const needs = await route.needs(profileRequest(exchange, match, gate), backend);
-  const { judgements, record } = await ownership.admit({ caller, needs, backend });
+  const { judgements, record } = await ownership.admit({
+    caller,
+    needs,
+    backend,
+    workspace: wishedWorkspace(exchange),
+  });
   const finding = decisive(judgements);
   exchange.finding = finding;
   exchange.operation = finding.need.operation;
-  if (!finding.verdict.allowed) {
+  if (!finding.verdict.allowed && access.isEnforced) {
     return refuse(exchange, refusal(finding.verdict.reason, explainFinding(finding)), profile);
   }
 

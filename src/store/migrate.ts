@@ -2,9 +2,10 @@ import { sql } from "kysely";
 import type { Database } from "./database.ts";
 import { ownershipAndLocalUsers } from "./migrations/1-ownership-and-local-users.ts";
 import { signIns } from "./migrations/2-sign-ins.ts";
+import { teams } from "./migrations/3-teams.ts";
 
 /** Migration N makes format N. A released one never changes; a new one goes at the end. */
-const migrations: readonly (readonly string[])[] = [ownershipAndLocalUsers, signIns];
+const migrations: readonly (readonly string[])[] = [ownershipAndLocalUsers, signIns, teams];
 
 /** The format that this release writes. */
 export const storeFormat: number = migrations.length;

@@ -9,6 +9,7 @@ export interface ResourceRow {
   /** A caller's id, or null for what belongs to nobody. */
   owner: string | null;
   owner_name: string | null;
+  /** Folded. Null on a version, and on a name that lies in `default` only for want of another. */
   workspace: string | null;
 }
 
@@ -62,6 +63,56 @@ export interface SignInRow {
   refresh_expires_at: number;
 }
 
+export interface WorkspaceRow {
+  backend: string;
+  folded_name: string;
+  name: string;
+  description: string;
+  /** A JSON list of strings. */
+  patterns: string;
+  created_at: number;
+}
+
+export interface CustomRoleRow {
+  backend: string;
+  folded_name: string;
+  /** A `RoleDefinition`, as JSON. */
+  definition: string;
+}
+
+export interface AssignmentRow {
+  id: string;
+  backend: string;
+  subject_type: "user" | "group";
+  subject_source: string;
+  subject_name: string;
+  /** What the name stood for when the assignment was made, so that a later namesake in a directory inherits nothing. */
+  subject_key: string;
+  /** The role's folded name. */
+  role: string;
+  /** A `Scope`, as JSON. */
+  scope: string;
+  /** The scope's folded workspace, and its `kind/name`, where it has them. */
+  workspace: string | null;
+  resource: string | null;
+}
+
+export interface ApiKeyRow {
+  id: string;
+  backend: string;
+  secret_hash: string;
+  name: string;
+  holder_id: string;
+  holder_source: string;
+  /** The name by which the source finds the holder. */
+  holder_name: string;
+  /** A `Scope`, as JSON, for a key that is narrowed to one. */
+  scope: string | null;
+  consume_only: 0 | 1;
+  created_at: number;
+  expires_at: number | null;
+}
+
 /** Every table of the store. */
 export interface Tables {
   store_format: { version: number };
@@ -71,4 +122,9 @@ export interface Tables {
   local_groups: GroupRow;
   local_members: MemberRow;
   sign_ins: SignInRow;
+  workspaces: WorkspaceRow;
+  custom_roles: CustomRoleRow;
+  assignments: AssignmentRow;
+  api_keys: ApiKeyRow;
+  deactivated_admins: { backend: string };
 }

@@ -40,6 +40,7 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
         path: pathOf(report.target),
         operation,
         resource: finding?.need.resource,
+        workspace: finding?.standing?.workspace,
         decision,
         reason: refusal?.reason ?? (verdict?.allowed === false ? verdict.reason : "allowed"),
         status: report.status,

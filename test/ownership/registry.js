@@ -1,7 +1,8 @@
 import { openOwnership } from "../../src/ownership/ownership.ts";
 import { createAssignments } from "../../src/policy/assignments.ts";
+import { declarableRoles } from "../../src/policy/built-in-roles.ts";
 import { subjectKey } from "../../src/policy/caller.ts";
-import { declarableRoles } from "../../src/policy/roles.ts";
+import { createWorkspaces } from "../../src/policy/workspaces.ts";
 import { openStore } from "../../src/store/store.ts";
 import { callerIn } from "../support/policy.js";
 
@@ -34,7 +35,7 @@ export async function openRegistry({ holding = [], settleAfterInMs = 60_000 } = 
   const store = await openStore("sqlite::memory:");
   const ownership = await openOwnership({
     store,
-    assignments,
+    policy: { assignments, workspaces: createWorkspaces(), isEnforced: true },
     settleAfterInMs,
     backendName: "registry",
     profile: { table: { Names: "Exact" }, versioned: true, vouches: false, inspect },

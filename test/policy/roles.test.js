@@ -1,15 +1,15 @@
 import { describe, expect, it } from "vitest";
-import { createAccess } from "../../src/access/access.ts";
 import { localAdminKey } from "../../src/policy/caller.ts";
 import { decide } from "../../src/policy/decide.ts";
 import { ambiguousEmptyList, implicitRole } from "../../src/policy/implicit-role.ts";
-import { callerIn, grantsUnder } from "../support/policy.js";
+import { accessUnder, callerIn, grantsUnder } from "../support/policy.js";
 
 const allDeclared = { Owner: ["Owner"], Contributor: ["Contributor"], Reader: ["Reader"] };
 const resource = { kind: "services", name: "churn", version: "v1" };
 
 async function reach(role, operation) {
-  const grants = await grantsUnder(allDeclared, callerIn([role]));
+  const Assignments = role === "no role" ? [] : [{ User: "alice", Role: role }];
+  const grants = await grantsUnder({ DefaultRole: "None", Assignments }, callerIn([]));
   const allowedOn = (owner) =>
     decide(grants, { operation, action: "", resource }, { workspace: "default", owner }).allowed;
   const [own, others, nobodys] = ["caller", "other", "nobody"].map(allowedOn);
@@ -23,6 +23,11 @@ describe("the built-in roles", () => {
     ["Owner", "yes yes yes yes yes yes yes yes"],
     ["Contributor", "yes yes yes yes own own no no"],
     ["Reader", "yes yes yes no no no no no"],
+    ["Viewer", "yes no no no no no no no"],
+    ["Editor", "yes yes yes yes yes yes no no"],
+    ["WorkspaceAdmin", "yes yes yes yes yes yes no no"],
+    ["WorkspaceCreator", "no no no no no no no no"],
+    ["ClusterAdmin", "yes yes yes yes yes yes yes yes"],
     ["no role", "no no no no no no no no"],
   ])("%s: list, consume, use, publish, update, delete, configure, unknown are %s", async (role, row) => {
     const reaches = await Promise.all(operations.map((operation) => reach(role, operation)));
@@ -96,11 +101,8 @@ describe("the implicit role", () => {
   });
 
   it("stays as declared when a declared group is missing from the directory", async () => {
-    const resolver = { sourceOf: () => "ldap", resolve: async () => ({ problem: "It is missing." }) };
-    const settings = { Reader, Compatibility: "9.2", CacheLifeTimeInMinutes: 5 };
-    const access = createAccess(settings, resolver, { warn: () => undefined });
+    const access = await accessUnder({ Reader }, { resolve: async () => ({ problem: "It is missing." }) });
     const caller = callerIn(["app-devs"]);
-    await access.readyFor(caller);
     expect(access.assignments.grantsOf(caller).all).toEqual([]);
     expect(access.unresolved()).toHaveLength(1);
   });

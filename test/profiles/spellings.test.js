@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { createAssignments } from "../../src/policy/assignments.ts";
+import { declarableRoles } from "../../src/policy/built-in-roles.ts";
 import { decide } from "../../src/policy/decide.ts";
-import { declarableRoles } from "../../src/policy/roles.ts";
 import { builtInProfiles } from "../../src/profiles/built-in.ts";
 import { compileProfile } from "../../src/profiles/compile.ts";
 import { classify } from "./classify.js";

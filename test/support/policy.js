@@ -1,5 +1,9 @@
-import { createAccess } from "../../src/access/access.ts";
+import { openAccess } from "../../src/access/access.ts";
+import { readRoleDefinitions } from "../../src/access/role-definition.ts";
+import { compileRulebook } from "../../src/access/rulebook.ts";
+import { authorizationSchema } from "../../src/config/authorization-settings.ts";
 import { foldName, subjectKey } from "../../src/policy/caller.ts";
+import { openStore } from "../../src/store/store.ts";
 
 const keyOf = ({ type, name }) => subjectKey(type, "ldap", foldName(name));
 
@@ -9,10 +13,25 @@ export function callerIn(groups, name = "alice") {
   return { id: `ldap:${name}`, source: "ldap", name, publisherName: name, groups, subjects };
 }
 
-/** What a caller holds under an `Authorization` section, in a directory where every name exists. */
-export async function grantsUnder(authorization, caller) {
-  const resolver = { sourceOf: () => "ldap", resolve: async (subject) => ({ key: keyOf(subject) }) };
-  const access = createAccess({ Compatibility: "9.2", CacheLifeTimeInMinutes: 5, ...authorization }, resolver, console);
-  await access.readyFor(caller);
-  return access.assignments.grantsOf(caller);
+/**
+ * Access under an `Authorization` section and role files' contents, with an empty store. Every name exists in its
+ * directory, unless `resolve` says otherwise.
+ */
+export async function accessUnder(authorization, { roleFiles = [], resolve } = {}) {
+  const roles = roleFiles.flatMap(readRoleDefinitions).map((definition) => ({ definition, path: [] }));
+  const { rulebook, problems } = compileRulebook(authorizationSchema.parse(authorization), roles);
+  if (problems.length > 0) {
+    throw new Error(problems[0].message);
+  }
+  const resolver = { sourceOf: () => "ldap", resolve: resolve ?? (async (subject) => ({ key: keyOf(subject) })) };
+  const store = await openStore("sqlite::memory:");
+  const access = await openAccess({ store, backendName: "test", rulebook, resolver }, { warn: () => undefined });
+  await access.readyFor(callerIn([]));
+  await store.close();
+  return access;
+}
+
+/** What a caller holds under an `Authorization` section. */
+export async function grantsUnder(authorization, caller, options) {
+  return (await accessUnder(authorization, options)).assignments.grantsOf(caller);
 }

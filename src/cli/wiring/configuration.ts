@@ -1,5 +1,6 @@
 import { isAbsolute } from "node:path";
-import { authorizationWarnings } from "../../access/declared.ts";
+import type { Rulebook } from "../../access/rulebook.ts";
+import { authorizationWarnings } from "../../access/warnings.ts";
 import { type LoadedSettings, loadSettings, readDocument, type SettingsSources } from "../../config/load.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import { ambiguousEmptyList, implicitRole } from "../../policy/implicit-role.ts";
@@ -8,10 +9,12 @@ import { compileProfile } from "../../profiles/compile.ts";
 import type { Profile } from "../../profiles/contract.ts";
 import { profileFileSchema } from "../../profiles/profile-file.ts";
 import type { SettingsFlags } from "../settings-flags.ts";
+import { readRulebook } from "./rulebook.ts";
 
 /** The settings, with everything that they refer to read and checked. */
 export interface Configuration extends LoadedSettings {
   readonly profile: Profile;
+  readonly rulebook: Rulebook;
   /** The key of this backend's records in the store. */
   readonly backendName: string;
 }
@@ -28,8 +31,14 @@ export function readConfiguration(sources: SettingsSources): Configuration {
   const { Authorization, Backend } = loaded.settings;
   refuseAmbiguousEmptyList(loaded);
   const profile = readProfile(loaded);
-  const warnings = [...loaded.warnings, ...authorizationWarnings(Authorization), ...profileWarnings(profile)];
-  return { ...loaded, warnings, profile, backendName: Backend.Name ?? profile.table.Name };
+  const { rulebook, warnings: remarks } = readRulebook(loaded);
+  const warnings = [
+    ...loaded.warnings,
+    ...remarks,
+    ...authorizationWarnings(Authorization),
+    ...profileWarnings(profile),
+  ];
+  return { ...loaded, warnings, profile, rulebook, backendName: Backend.Name ?? profile.table.Name };
 }
 
 function refuseAmbiguousEmptyList({ settings, locate }: LoadedSettings): void {

@@ -1,16 +1,16 @@
-import { createAccess } from "../../access/access.ts";
-import type { Resolver } from "../../access/holders.ts";
+import { openAccess } from "../../access/access.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import type { IdentityObserver } from "../../identity/contract.ts";
 import { createIdentity } from "../../identity/identity.ts";
-import { parseName } from "../../identity/source-names.ts";
 import { openOwnership } from "../../ownership/ownership.ts";
+import type { Subject } from "../../policy/caller.ts";
 import type { Gate } from "../../proxy/gate.ts";
 import { createQuestions } from "../../proxy/questions.ts";
 import { OlderFormatError } from "../../store/migrate.ts";
 import { openStore, type Store, type StoreOptions } from "../../store/store.ts";
 import { describeError, type Log } from "../../telemetry/log.ts";
 import type { Configuration } from "./configuration.ts";
+import { createResolver } from "./resolver.ts";
 import { openUpstream } from "./upstream.ts";
 
 /** What a gate is built on, beside its configuration. */
@@ -20,8 +20,8 @@ export interface Surroundings {
   readonly observer: IdentityObserver;
   /** Whether no token will be checked, so that no issuer is asked for its keys. */
   readonly ignoresTokens?: boolean;
-  /** Replaces the look-up of declared groups in their directory. */
-  readonly resolve?: Resolver["resolve"];
+  /** Replaces every look-up of a user or group in its directory. */
+  readonly keyAsWritten?: (subject: Subject) => string;
 }
 
 /** Opens the configured store, or says in the settings' terms why it cannot be opened. */
@@ -38,9 +38,9 @@ export async function openConfiguredStore({ settings, locate }: Configuration, o
 /** Builds the parts that a request passes through, and returns them with the function that closes them. */
 export async function openGate(
   configuration: Configuration,
-  { resolve, ...surroundings }: Surroundings,
+  { keyAsWritten, ...surroundings }: Surroundings,
 ): Promise<{ gate: Gate; close(): Promise<void> }> {
-  const { settings, profile, backendName } = configuration;
+  const { settings, profile, rulebook, backendName } = configuration;
   const { store, log } = surroundings;
   const { Authentication, Authorization, Backend } = settings;
   const { Credential } = Backend;
@@ -53,16 +53,13 @@ export async function openGate(
     backend: { name: backendName, issuesTokens: Credential.Type === "Caller" },
     ...surroundings,
   });
-  const resolver: Resolver = {
-    sourceOf: (subject) => parseName(subject.name, Authentication).source,
-    resolve: resolve ?? identity.resolve,
-  };
-  const access = createAccess(Authorization, resolver, log);
+  const resolver = createResolver(identity, Authentication, keyAsWritten);
+  const access = await openAccess({ store, backendName, rulebook, resolver }, log);
   const ownership = await openOwnership({
     store,
     backendName,
     profile,
-    assignments: access.assignments,
+    policy: access,
     vouching: {
       source: identity.primarySource,
       sharedAccount: Credential.Type === "Login" ? Credential.Username : undefined,

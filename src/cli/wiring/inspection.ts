@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { AuthenticationSettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
-import type { Identity, Resolution } from "../../identity/contract.ts";
+import type { Identity } from "../../identity/contract.ts";
 import { normalizeDn } from "../../identity/ldap/distinguished-name.ts";
 import { isFullDn } from "../../identity/ldap/group-name.ts";
 import { keyOfName, literalKey, meansLocalAdmin, parseName } from "../../identity/source-names.ts";
@@ -31,7 +31,7 @@ export async function withIdleGate<Result>(
     log: createLog("warn", { write: (line) => process.stderr.write(`${JSON.parse(line).msg}\n`) }),
     observer: { cacheRequest: () => undefined, directoryLookup: () => undefined },
     ignoresTokens: true,
-    resolve: supposedGroups && (async (subject) => resolveAsWritten(subject, supposedGroups, Authentication)),
+    keyAsWritten: supposedGroups && ((subject) => keyAsWritten(subject, supposedGroups, Authentication)),
   });
   try {
     return await work(gate);
@@ -42,16 +42,16 @@ export async function withIdleGate<Result>(
 }
 
 /** A bare name matches any DN of that name, but two DNs that differ are two groups, even if their names agree. */
-function resolveAsWritten(subject: Subject, groups: readonly string[], settings: AuthenticationSettings): Resolution {
+function keyAsWritten(subject: Subject, groups: readonly string[], settings: AuthenticationSettings): string {
   const key = literalKey(subject, settings);
   const dn = subject.type === "group" ? fullDnOf(subject.name, settings) : undefined;
   if (dn === undefined) {
-    return { key };
+    return key;
   }
   const isHeld = groups
     .filter((name) => literalKey({ type: "group", name }, settings) === key)
     .some((name) => (fullDnOf(name, settings) ?? dn) === dn);
-  return { key: isHeld ? key : keyOfName("group", "ldap", dn) };
+  return isHeld ? key : keyOfName("group", "ldap", dn);
 }
 
 function fullDnOf(written: string, settings: AuthenticationSettings): string | undefined {

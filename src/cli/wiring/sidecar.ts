@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { defeatedWorkspacesWarning } from "../../access/warnings.ts";
 import { createAdminServer } from "../../admin/admin-server.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import { implicitRole } from "../../policy/implicit-role.ts";
@@ -50,11 +51,17 @@ export async function startSidecar(configuration: Configuration, store: Store, o
     },
   });
 
-  gate.access.start(() => metrics.unresolvedGroups(gate.access.unresolved().length));
+  gate.access.start(() =>
+    metrics.unresolvedGroups(gate.access.unresolved().filter(({ subject }) => subject.type === "group").length),
+  );
   const url = await listen(traffic.server, "Listen", configuration);
   // Only now is it sure that no other Rolegate is serving with these settings, and owns the claims on record.
   await gate.ownership.start(gate.backend);
   const adminUrl = await listen(admin, "AdminListen", configuration);
+  const defeated = gate.access.workspaces.all().length > 1 && defeatedWorkspacesWarning(settings.Authorization);
+  if (defeated) {
+    log.warn("%s", defeated);
+  }
   announce(configuration, { url, adminUrl }, log);
 
   async function stop(): Promise<void> {

@@ -1,0 +1,15 @@
+import type { Grants } from "./assignments.ts";
+import { decide } from "./decide.ts";
+import type { Need } from "./need.ts";
+import type { Workspaces } from "./workspaces.ts";
+
+/** The one workspace in which these grants meet a publish, if there is exactly one. */
+export function onlyWorkspaceFor(publish: Need, grants: Grants, workspaces: Workspaces): string | undefined {
+  // A grant above the workspaces holds in all of them, `default` included.
+  if (grants.all.some(({ scope, role }) => scope.length < 2 && role.reach(publish) === "any")) {
+    return undefined;
+  }
+  const candidates = new Set(grants.all.flatMap(({ scope }) => workspaces.find(scope[1] ?? "")?.name ?? []));
+  const open = [...candidates].filter((workspace) => decide(grants, publish, { workspace, owner: "nobody" }).allowed);
+  return open.length === 1 ? open[0] : undefined;
+}

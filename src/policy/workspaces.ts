@@ -1,0 +1,94 @@
+import { foldName, looseName } from "./caller.ts";
+import { matchesPieces } from "./glob.ts";
+import { defaultWorkspace } from "./need.ts";
+
+/** A team's part of the backend. */
+export interface Workspace {
+  readonly name: string;
+  readonly description: string;
+  /** Patterns, with `*` for any text, for the names of resources that lie here unless a record says otherwise. */
+  readonly match: readonly string[];
+  /** Of two workspaces whose patterns fit a name, the one with the lower order has it. */
+  readonly order: number;
+  readonly origin: "built-in" | "settings" | "store";
+}
+
+/** All workspaces. `default` is always among them. */
+export interface Workspaces {
+  put(workspace: Workspace): void;
+  remove(name: string): void;
+  find(name: string): Workspace | undefined;
+  all(): Workspace[];
+  /** The first workspace with a pattern that fits any spelling of this resource name. */
+  matching(resourceName: string): Workspace | undefined;
+}
+
+interface Pattern {
+  readonly pieces: readonly string[];
+  readonly workspace: Workspace;
+}
+
+const longestName = 128;
+
+/** What is wrong with a name for a workspace or a role, or undefined if nothing is. */
+export function nameProblem(name: string): string | undefined {
+  const isFit = name.length <= longestName && name === name.trim() && !/^\.*$|[/\\\p{C}]/u.test(name);
+  return isFit ? undefined : `needs 1 to ${longestName} visible characters, with no slash, and no space at either end.`;
+}
+
+/** Makes the set of workspaces. Patterns are kept by their leading text, so that matching does not try them all. */
+export function createWorkspaces(): Workspaces {
+  const byName = new Map<string, Workspace>();
+  const byPrefix = new Map<string, Pattern[]>();
+  const prefixLengths = new Set<number>();
+
+  function patternsOf(workspace: Workspace): [prefix: string, pattern: Pattern][] {
+    return workspace.match.map((written) => {
+      const pieces = looseName(written).split("*");
+      return [pieces[0] ?? "", { pieces, workspace }];
+    });
+  }
+
+  function remove(name: string): void {
+    const workspace = byName.get(foldName(name));
+    byName.delete(foldName(name));
+    for (const [prefix] of workspace === undefined ? [] : patternsOf(workspace)) {
+      const others = byPrefix.get(prefix)?.filter((pattern) => pattern.workspace !== workspace) ?? [];
+      byPrefix.set(prefix, others);
+    }
+  }
+
+  function put(workspace: Workspace): void {
+    remove(workspace.name);
+    byName.set(foldName(workspace.name), workspace);
+    for (const [prefix, pattern] of patternsOf(workspace)) {
+      byPrefix.set(prefix, [...(byPrefix.get(prefix) ?? []), pattern]);
+      prefixLengths.add(prefix.length);
+    }
+  }
+
+  function matching(resourceName: string): Workspace | undefined {
+    if (prefixLengths.size === 0) {
+      return undefined;
+    }
+    const name = looseName(resourceName);
+    let first: Workspace | undefined;
+    for (const length of prefixLengths) {
+      for (const { pieces, workspace } of byPrefix.get(name.slice(0, length)) ?? []) {
+        if ((first === undefined || comesBefore(workspace, first)) && matchesPieces(pieces, name)) {
+          first = workspace;
+        }
+      }
+    }
+    return first;
+  }
+
+  const description = "Holds every resource that lies in no other workspace.";
+  put({ name: defaultWorkspace, description, match: [], order: Number.NEGATIVE_INFINITY, origin: "built-in" });
+  return { put, remove, matching, find: (name) => byName.get(foldName(name)), all: () => [...byName.values()] };
+}
+
+/** Every replica must agree, so a tie goes by name. */
+function comesBefore(first: Workspace, second: Workspace): boolean {
+  return first.order === second.order ? first.name < second.name : first.order < second.order;
+}
