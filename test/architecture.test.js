@@ -12,7 +12,7 @@ const mayImport = {
   telemetry: ["policy"],
   store: ["policy"],
   profiles: ["policy"],
-  identity: ["policy", "store"],
+  identity: ["policy", "store", "config"],
   access: ["policy", "store"],
   ownership: ["policy", "store", "profiles"],
   proxy: ["policy", "profiles", "identity", "access", "ownership"],
