@@ -1,20 +1,25 @@
 import { createServer, type Server } from "node:http";
 import { createServer as createSecureServer } from "node:https";
-import { getRequestListener } from "@hono/node-server";
+import { getRequestListener, type HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
 import type { ProxySettings } from "../config/settings.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
+import type { Api } from "./api/api.ts";
+import type { ApiParts } from "./api/parts.ts";
 
 /** What the admin port shows. */
 export interface AdminParts {
   readonly metrics: Metrics;
+  readonly api: ApiParts;
+  /** The most bytes of a request's line and headers. */
+  readonly largestHead: number;
   /** What keeps this replica from taking traffic, or undefined when nothing does. */
   notReadyBecause(): string | undefined;
 }
 
 /** Makes the listener of the admin port. */
 export function createAdminServer(tls: ProxySettings["AdminTls"], parts: AdminParts): Server {
-  const app = new Hono();
+  const app = new Hono<{ Bindings: HttpBindings }>();
   app.get("/healthz", (context) => context.text("ok\n"));
   app.get("/readyz", (context) => {
     const obstacle = parts.notReadyBecause();
@@ -23,7 +28,16 @@ export function createAdminServer(tls: ProxySettings["AdminTls"], parts: AdminPa
   app.get("/metrics", async (context) =>
     context.body(await parts.metrics.render(), 200, { "content-type": parts.metrics.contentType }),
   );
+  // Loaded on first use: its schemas would slow every start.
+  let api: Promise<Api> | undefined;
+  app.all("/api/v1/*", async (context) => {
+    api ??= import("./api/api.ts").then(({ createApi }) => createApi(parts.api));
+    return (await api).fetch(context.req.raw, context.env);
+  });
 
+  const options = { maxHeaderSize: parts.largestHead };
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
-  return tls ? createSecureServer({ cert: tls.Certificate, key: tls.Key }, listener) : createServer(listener);
+  return tls
+    ? createSecureServer({ ...options, cert: tls.Certificate, key: tls.Key }, listener)
+    : createServer(options, listener);
 }

@@ -10,6 +10,7 @@ const statusByReason = {
   not_found: 404,
   request_timeout: 408,
   resource_busy: 409,
+  conflict: 409,
   body_too_large: 413,
   too_many_failed_logins: 429,
   headers_too_large: 431,

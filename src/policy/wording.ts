@@ -1,7 +1,7 @@
 import type { Assignment } from "./assignments.ts";
 import { ownRoles } from "./built-in-roles.ts";
 import { isGlobalOnly } from "./decide.ts";
-import { describeResource, type Need, type Operation, type Standing } from "./need.ts";
+import { describeResource, managementActions, type Need, type Operation, type Standing } from "./need.ts";
 import type { Role } from "./roles.ts";
 import type { Scope } from "./scope.ts";
 import type { Verdict } from "./verdict.ts";
@@ -64,6 +64,22 @@ export function explainFinding({ need, standing, verdict }: Finding): string {
     case "not_publisher":
       return `${role}s can ${verb(need)} only their own versions, and ${whyNotOwn(need, subject, standing)}`;
   }
+}
+
+/** Says why a call of the admin API is denied, and what would help. `what` continues "You cannot". */
+export function explainManagementDenial(need: Need, verdict: Verdict & { allowed: false }, what: string): string {
+  if (verdict.nearest?.isNarrowed) {
+    return `This API key cannot ${what}: it is narrowed, and no wider than its holder. Use another credential.`;
+  }
+  const scope = need.scope ?? [];
+  const isCreation = scope.length === 0 && need.action === managementActions.writeWorkspace;
+  const globalRole = isCreation ? "WorkspaceCreator" : "ClusterAdmin";
+  const remedy =
+    scope.length < 2
+      ? `That takes a global role such as ${globalRole}. Ask a global administrator.`
+      : `That takes a role such as WorkspaceAdmin${describeScope(scope)}. Ask someone who has one.`;
+  const who = verdict.reason === "role_too_low" ? `The ${verdict.nearest?.role.name} role` : "You";
+  return `${who} cannot ${what}. ${remedy}`;
 }
 
 function whyNotOwn(need: Need, subject: string, standing: Standing | undefined): string {

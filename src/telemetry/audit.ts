@@ -2,7 +2,7 @@ import type { AuditSettings } from "../config/settings.ts";
 import type { Operation } from "../policy/need.ts";
 import { explainFinding } from "../policy/wording.ts";
 import { createLog, type Destination, type Log, openDestination } from "./log.ts";
-import type { RequestReport } from "./report.ts";
+import type { AdminReport, Decision, RequestReport } from "./report.ts";
 
 /** What `Audit.Level: Changes` records even when it is allowed. An unknown route may be a change. */
 const changes: ReadonlySet<Operation> = new Set(["publish", "update", "delete", "configure", "unknown"]);
@@ -13,6 +13,7 @@ const longestPath = 2048;
 /** The record of who did what, or was refused. Each line is written before the next request is looked at. */
 export interface Audit {
   request(report: RequestReport): void;
+  admin(report: AdminReport): void;
 }
 
 /** Opens the audit log: its file, or else the program's own output. */
@@ -24,6 +25,29 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
   const lines = createLog("info", destination).child({ type: "audit" });
 
   return {
+    admin(report) {
+      const { caller, refusal } = report;
+      if (refusal === undefined && !report.isChange && settings.Level !== "All") {
+        return;
+      }
+      const line = {
+        requestId: report.id,
+        client: report.clientAddress,
+        user: caller?.name,
+        userId: caller?.id,
+        keyId: caller?.key?.id,
+        role: report.role,
+        method: report.method,
+        path: pathOf(report.target),
+        operation: "manage",
+        action: report.action,
+        object: report.object,
+        decision: decisionOfStatus(report.status),
+        reason: refusal?.reason ?? "allowed",
+        status: report.status,
+      };
+      lines.info(line, "%s", refusal?.message ?? `The admin API carried out ${report.action}.`);
+    },
     request(report) {
       const { decision, operation, caller, finding, refusal } = report;
       if (decision === "allow" && settings.Level !== "All" && !changes.has(operation)) {
@@ -53,4 +77,14 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
 /** An address that is not a plain path may carry a password, and a query may carry a token. */
 function pathOf(target: string): string {
   return target.startsWith("/") ? (target.slice(0, longestPath).split(/[?#]/)[0] ?? "") : "";
+}
+
+function decisionOfStatus(status: number): Decision {
+  if (status === 401 || status === 429) {
+    return "unauthenticated";
+  }
+  if (status >= 499) {
+    return "error";
+  }
+  return status < 400 ? "allow" : "deny";
 }

@@ -27,3 +27,15 @@ export interface RequestReport {
   readonly backendDoneAt?: number;
   readonly endedAt: number;
 }
+
+/** A finished call of the admin API. */
+export interface AdminReport
+  extends Pick<RequestReport, "id" | "clientAddress" | "method" | "target" | "status" | "caller" | "refusal"> {
+  /** The route's name, such as `workspace.create`. */
+  readonly action: string;
+  readonly isChange: boolean;
+  /** The role that allowed the call, or the nearest one that fell short. */
+  readonly role?: string;
+  /** What the call was about, beyond its path. It never holds a password or a key. */
+  readonly object?: Readonly<Record<string, unknown>>;
+}

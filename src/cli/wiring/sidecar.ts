@@ -1,9 +1,12 @@
+import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { defeatedWorkspacesWarning } from "../../access/warnings.ts";
 import { createAdminServer } from "../../admin/admin-server.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import { implicitRole } from "../../policy/implicit-role.ts";
-import { createListener, type Observer } from "../../proxy/listener.ts";
+import { createListener, largestHead, type Observer } from "../../proxy/listener.ts";
+import { createPeerReader } from "../../proxy/peer.ts";
+import { refuseUnreadable } from "../../proxy/unreadable.ts";
 import type { Store } from "../../store/store.ts";
 import { type Audit, openAudit } from "../../telemetry/audit.ts";
 import { createLog, type Destination, describeError, type Log } from "../../telemetry/log.ts";
@@ -38,8 +41,19 @@ export async function startSidecar(configuration: Configuration, store: Store, o
     },
   };
   const traffic = createListener(settings.Proxy, gate, observer, log);
+  const readPeer = createPeerReader(settings.Proxy.TrustedProxies);
   const admin = createAdminServer(settings.Proxy.AdminTls, {
     metrics,
+    largestHead,
+    api: {
+      gate: () => ({ ...gate, settings }),
+      store,
+      backendName: configuration.backendName,
+      version,
+      log,
+      audit,
+      clientAddressOf: (request) => readPeer(request).clientAddress,
+    },
     notReadyBecause() {
       if (isDraining) {
         return "Shutting down.";
@@ -49,6 +63,9 @@ export async function startSidecar(configuration: Configuration, store: Store, o
       }
       return gate.access.isReady() ? undefined : "The declared groups have not been looked up yet.";
     },
+  });
+  admin.on("clientError", (error: Error, socket: Socket) => {
+    refuseUnreadable(error, socket, { ...gate.profile, errorBody: ({ reason, message }) => ({ reason, message }) });
   });
 
   gate.access.start(() =>

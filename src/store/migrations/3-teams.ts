@@ -31,7 +31,7 @@ export const teams: readonly string[] = [
   "create index assignments_by_scope on assignments (backend, scope)",
   "create index assignments_by_workspace on assignments (backend, workspace)",
   "create index assignments_by_resource on assignments (backend, resource)",
-  "create index assignments_by_role on assignments (backend, role)",
+  "create index assignments_by_role on assignments (backend, role, scope, id)",
   "create index assignments_by_subject on assignments (subject_key)",
   "create index resources_by_workspace on resources (backend, workspace)",
   `create table api_keys (

@@ -1,0 +1,34 @@
+import type { Caller } from "../../policy/caller.ts";
+import { Fault, type Refusal } from "../../policy/refusal.ts";
+import type { Store } from "../../store/store.ts";
+import type { Log } from "../../telemetry/log.ts";
+import type { AdminReport } from "../../telemetry/report.ts";
+import type { AdminGate } from "./parts.ts";
+
+/** One request to the admin API. */
+export interface PublicCall {
+  readonly id: string;
+  readonly clientAddress: string;
+  readonly headers: Headers;
+  readonly gate: AdminGate;
+  readonly store: Store;
+  readonly backendName: string;
+  readonly log: Log;
+  /** What the audit line will say. A route sets `object` as early as it can, and never puts a secret there. */
+  readonly audited: { -readonly [Key in "caller" | "role" | "object"]?: AdminReport[Key] };
+}
+
+/** A request whose credential has been checked. */
+export interface Call extends PublicCall {
+  readonly caller: Caller;
+}
+
+/** Ends a call with a refusal that has already been worded. */
+export class Refused extends Fault {
+  override readonly refusal: Refusal;
+
+  constructor(refusal: Refusal) {
+    super(refusal.reason, refusal.message);
+    this.refusal = refusal;
+  }
+}

@@ -1,0 +1,37 @@
+import type { Grants } from "../../policy/assignments.ts";
+import { decide } from "../../policy/decide.ts";
+import { managementActions } from "../../policy/need.ts";
+import { Fault } from "../../policy/refusal.ts";
+import { globalScope, type Scope } from "../../policy/scope.ts";
+import { explainManagementDenial } from "../../policy/wording.ts";
+import type { Call } from "./call.ts";
+
+/** What the caller holds at this moment. */
+export function grantsOf({ gate, caller }: Call): Grants {
+  return gate.access.assignments.grantsOf(caller);
+}
+
+/** Whether the caller may take one of the `managementActions` at a scope. */
+export function may(call: Call, action: string, scope: Scope): boolean {
+  return decide(grantsOf(call), { operation: "manage", action, scope }).allowed;
+}
+
+/** Refuses with 403 unless `may` holds, whatever the `Mode`. `deed` continues "You cannot", as in "create roles". */
+export function demand(call: Call, action: string, scope: Scope, deed: string): void {
+  const need = { operation: "manage", action, scope } as const;
+  const verdict = decide(grantsOf(call), need);
+  call.audited.role = (verdict.allowed ? verdict.grant : verdict.nearest)?.role.name;
+  if (!verdict.allowed) {
+    throw new Fault(verdict.reason, explainManagementDenial(need, verdict, deed));
+  }
+}
+
+/** Whether the caller is a global administrator. */
+export function isAdministrator(call: Call): boolean {
+  return may(call, managementActions.writeAssignments, globalScope);
+}
+
+/** Refuses with 403 unless the caller is a global administrator. */
+export function demandAdministrator(call: Call, deed: string): void {
+  demand(call, managementActions.writeAssignments, globalScope, deed);
+}

@@ -1,0 +1,79 @@
+import type { HonoRequest } from "hono";
+import { z } from "zod";
+import { Fault } from "../../policy/refusal.ts";
+import { checkStorable, readJson, usualLargestBody } from "./body.ts";
+import type { Input, Route } from "./route.ts";
+
+const noQuery = z.object({});
+const mostProblems = 5;
+const longestProblem = 200;
+
+/** A schema that refuses unknown keys, unless it already says what to do with them. */
+export function strictly(schema: z.ZodType): z.ZodType {
+  return schema instanceof z.ZodObject && schema.def.catchall === undefined ? schema.strict() : schema;
+}
+
+/** Makes the reader of a route's path, query and body. It throws a `bad_request` fault that names what is wrong. */
+export function compileInput(route: Route): (request: HonoRequest) => Promise<Input> {
+  const querySchema = strictly(route.query ?? noQuery);
+  const bodySchema = route.body && strictly(route.body);
+
+  return async (request) => {
+    const params = request.param();
+    const given = queryOf(request);
+    checkStorable([params, given]);
+    const query = checked(querySchema, given, "query");
+    const limit = route.largestBody ?? usualLargestBody;
+    return { params, query, body: bodySchema && checked(bodySchema, await readJson(request.raw, limit), "body") };
+  };
+}
+
+function queryOf(request: HonoRequest): Record<string, string> {
+  const entries = [...new URL(request.url).searchParams];
+  const query = Object.fromEntries(entries);
+  if (Object.keys(query).length < entries.length) {
+    throw new Fault("bad_request", "The query gives a key twice. Send each once.");
+  }
+  return query;
+}
+
+function checked(schema: z.ZodType, value: unknown, part: "query" | "body"): unknown {
+  const result = schema.safeParse(value, { error: wordIssue });
+  if (result.success) {
+    return result.data;
+  }
+  const problems = result.error.issues.slice(0, mostProblems).map(({ path, message }) => {
+    const where = path.length === 0 ? `The ${part}` : `"${z.core.toDotPath(path)}"`;
+    return `${where} ${message}`.slice(0, longestProblem).replace(/\.?$/, ".");
+  });
+  throw new Fault("bad_request", problems.join(" "));
+}
+
+/** No message repeats a value, since that may be a password. A schema's own message continues the key's name. */
+function wordIssue(issue: z.core.$ZodRawIssue): string {
+  switch (issue.code) {
+    case "invalid_type":
+      return issue.input === undefined ? "is missing. Add it" : `must be of the type ${issue.expected}`;
+    case "unrecognized_keys": {
+      const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
+      const remedy = known.length === 0 ? "Remove it" : `Choose from ${known.join(", ")}`;
+      return `has no key "${issue.keys[0]?.slice(0, 64)}". ${remedy}`;
+    }
+    case "too_small":
+      return issue.origin === "string" && issue.minimum === 1
+        ? "cannot be empty"
+        : `must be ${issue.inclusive ? "at least" : "over"} ${issue.minimum}${unitOf(issue.origin)}`;
+    case "too_big":
+      return `must be ${issue.inclusive ? "at most" : "under"} ${issue.maximum}${unitOf(issue.origin)}`;
+    case "invalid_value":
+      return `must be one of ${issue.values.join(", ")}`;
+    case "invalid_format":
+      return `is not in the format ${issue.format}`;
+    default:
+      return "is not valid. See /api/v1/openapi.json";
+  }
+}
+
+function unitOf(origin: string): string {
+  return { string: " characters long", array: " items long" }[origin] ?? "";
+}

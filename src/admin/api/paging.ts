@@ -1,0 +1,64 @@
+import { z } from "zod";
+import { foldName } from "../../policy/caller.ts";
+import { Fault } from "../../policy/refusal.ts";
+
+/** The query of every list. Extend it for a list's own filters. */
+export const pageQuery = z.object({
+  search: z.string().max(1024).optional().describe("Text that an item must hold, in any case."),
+  limit: z.coerce.number().int().min(1).max(1000).default(100),
+  cursor: z.string().optional().describe("The `next` of the page before."),
+});
+
+export type PageQuery = z.infer<typeof pageQuery>;
+
+/** Part of a list. `total` counts every item that fits the search. */
+export interface Page<Item> {
+  readonly items: Item[];
+  readonly total: number;
+  readonly next: string | null;
+}
+
+/** The schema of a page of `item`. */
+export function pageSchema(item: z.ZodType): z.ZodType {
+  return z.object({ items: z.array(item), total: z.number().int(), next: z.string().nullable() });
+}
+
+/** How a list is ordered, searched and shown. */
+export interface Listing<Item, Shown> {
+  /** Unique among the items, which are sorted by it. */
+  keyOf(item: Item): string;
+  /** What `search` looks in. Without it, the key. */
+  textsOf?(item: Item): readonly (string | null | undefined)[];
+  /** Called only for the items of the page. */
+  show(item: Item): Shown;
+}
+
+const cursorPrefix = "after:";
+
+/** Searches, sorts and cuts a list. A cursor names the last item seen, so changes between pages skip nothing. */
+export function pageOf<Item, Shown>(
+  items: Iterable<Item>,
+  { search = "", limit, cursor }: PageQuery,
+  { keyOf, textsOf = (item) => [keyOf(item)], show }: Listing<Item, Shown>,
+): Page<Shown> {
+  const wanted = foldName(search);
+  const after = cursor ? readCursor(cursor) : undefined;
+  const found = [...items].filter(
+    (item) => wanted === "" || textsOf(item).some((text) => foldName(text ?? "").includes(wanted)),
+  );
+  const rest = found
+    .map((item) => ({ item, key: keyOf(item) }))
+    .filter(({ key }) => after === undefined || key > after)
+    .sort((first, second) => (first.key < second.key ? -1 : 1));
+  const page = rest.slice(0, limit);
+  const next = rest.length > limit ? Buffer.from(`${cursorPrefix}${page.at(-1)?.key}`).toString("base64url") : null;
+  return { items: page.map(({ item }) => show(item)), total: found.length, next };
+}
+
+function readCursor(cursor: string): string {
+  const text = Buffer.from(cursor, "base64url").toString();
+  if (!text.startsWith(cursorPrefix)) {
+    throw new Fault("bad_request", 'The cursor is not one of this API\'s. Send the "next" of the page before.');
+  }
+  return text.slice(cursorPrefix.length);
+}

@@ -1,0 +1,71 @@
+import type { z } from "zod";
+import type { Call, PublicCall } from "./call.ts";
+
+/** A route's answer. A refusal is thrown, as a `Fault`, so that it also undoes its transaction. */
+export interface Reply {
+  readonly status: 200 | 201 | 204;
+  readonly body?: unknown;
+}
+
+/** 200, with a body. */
+export function ok(body: unknown): Reply {
+  return { status: 200, body };
+}
+
+/** 201, with what was made. */
+export function created(body: unknown): Reply {
+  return { status: 201, body };
+}
+
+export const noContent: Reply = { status: 204 };
+
+type ParameterNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}` ? Name | ParameterNames<Rest> : never;
+
+/** A request's values, decoded and checked. */
+export interface Input<Path = string, Query = unknown, Body = unknown> {
+  readonly params: Readonly<Record<ParameterNames<Path>, string>>;
+  readonly query: Query;
+  readonly body: Body;
+}
+
+/** What validation, the audit log and the OpenAPI document know about a route. */
+interface Description<Path, Query, Body> {
+  readonly method: "get" | "post" | "put" | "patch" | "delete";
+  /** Below `/api/v1`, such as `/groups/{name}`. */
+  readonly path: Path;
+  /** Its name in the audit log and the OpenAPI document, such as `workspace.create`. */
+  readonly action: string;
+  readonly summary: string;
+  /** Keys that an object here does not list are refused. Nested objects need `z.strictObject` for that. */
+  readonly query?: z.ZodType<Query> & z.ZodObject;
+  readonly body?: z.ZodType<Body>;
+  /** In bytes, where the usual limit is too small. */
+  readonly largestBody?: number;
+  /** The schema of each success, or null for one without a body. */
+  readonly replies: Partial<Record<Reply["status"], z.ZodType | null>>;
+  /** For a POST that changes nothing, and so is audited only as reads are. */
+  readonly isRead?: boolean;
+}
+
+type Handling<Of, Path, Query, Body> = Description<Path, Query, Body> & {
+  handle(call: Of, input: Input<Path, Query, Body>): Reply | Promise<Reply>;
+};
+
+/** A route of the admin API. */
+export type Route =
+  | (Handling<Call, string, unknown, unknown> & { readonly isPublic: false })
+  | (Handling<PublicCall, string, unknown, unknown> & { readonly isPublic: true });
+
+/** A route for callers who have signed in. What else it takes, its handler asks with `demand`. */
+export function route<const Path extends string, Query = unknown, Body = unknown>(
+  definition: Handling<Call, Path, Query, Body>,
+): Route {
+  return { ...definition, isPublic: false } as Route;
+}
+
+/** A route that needs no credential. */
+export function publicRoute<const Path extends string, Query = unknown, Body = unknown>(
+  definition: Handling<PublicCall, Path, Query, Body>,
+): Route {
+  return { ...definition, isPublic: true } as Route;
+}

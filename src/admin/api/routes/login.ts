@@ -1,0 +1,60 @@
+import { z } from "zod";
+import type { Permit } from "../../../identity/sign-ins/contract.ts";
+import { mintTokens } from "../../../identity/sign-ins/tokens.ts";
+import type { Refused as RefusedCredential } from "../../../identity/source.ts";
+import { type PublicCall, Refused } from "../call.ts";
+import { ok, publicRoute, type Reply, type Route } from "../route.ts";
+
+const largestBody = 64 * 1024;
+
+const tokensSchema = z
+  .object({
+    token_type: z.literal("Bearer"),
+    access_token: z.string(),
+    expires_in: z.number(),
+    expires_on: z.number(),
+    refresh_token: z.string(),
+  })
+  .meta({ id: "Tokens" });
+
+async function giveTokens(call: PublicCall, permit: Permit | RefusedCredential): Promise<Reply> {
+  if ("refusal" in permit) {
+    throw new Refused(permit.refusal);
+  }
+  call.audited.caller = permit.caller;
+  const { tokens, reply } = await mintTokens(permit.caller);
+  const refused = await permit.keep(tokens);
+  if (refused !== undefined) {
+    throw new Refused(refused.refusal);
+  }
+  return ok(reply);
+}
+
+/** Signing in and out. The tokens are those of `/_rolegate/login`, and hold on both ports. */
+export const loginRoutes: readonly Route[] = [
+  publicRoute({
+    method: "post",
+    path: "/login",
+    action: "login",
+    summary: "Exchanges a name and password for tokens.",
+    body: z.object({ username: z.string(), password: z.string() }),
+    largestBody,
+    replies: { 200: tokensSchema },
+    async handle(call, { body }) {
+      const login = { name: body.username, password: body.password };
+      return giveTokens(call, await call.gate.identity.signIns.begin("rolegate", login, call.clientAddress));
+    },
+  }),
+  publicRoute({
+    method: "post",
+    path: "/login/refreshToken",
+    action: "login.refresh",
+    summary: "Exchanges a refresh token for new tokens, and ends the old ones.",
+    body: z.object({ refreshToken: z.string() }),
+    largestBody,
+    replies: { 200: tokensSchema },
+    async handle(call, { body }) {
+      return giveTokens(call, await call.gate.identity.signIns.renew("rolegate", body.refreshToken));
+    },
+  }),
+];

@@ -1,0 +1,74 @@
+import { randomUUID } from "node:crypto";
+import type { HttpBindings } from "@hono/node-server";
+import type { Context } from "hono";
+import { Fault, type Refusal, refusal } from "../../policy/refusal.ts";
+import type { PublicCall } from "./call.ts";
+import type { ApiParts } from "./parts.ts";
+import type { Reply } from "./route.ts";
+
+/** A request as hono hands it over. */
+export type ApiContext = Context<{ Bindings: HttpBindings }>;
+
+/** What a route does, as far as its audit line depends on it. */
+export interface Purpose {
+  readonly action: string;
+  readonly isChange: boolean;
+}
+
+const wellFormedId = /^[\w.:=-]{1,128}$/;
+
+/** Runs one call. Whatever happens to it, it is answered in the API's shape, and reported. */
+export async function serve(
+  parts: ApiParts,
+  context: ApiContext,
+  purpose: Purpose,
+  work: (call: PublicCall) => Promise<Reply>,
+): Promise<Response> {
+  const { headers, method, url } = context.req.raw;
+  const givenId = headers.get("x-request-id") ?? "";
+  const id = wellFormedId.test(givenId) ? givenId : randomUUID();
+  const clientAddress = parts.clientAddressOf(context.env.incoming);
+  const { store, backendName, log } = parts;
+  const call: PublicCall = { id, clientAddress, headers, gate: parts.gate(), store, backendName, log, audited: {} };
+
+  const outcome = await work(call).catch((error: unknown) => refusalOf(call, error));
+  const refused = "reason" in outcome ? outcome : undefined;
+  const { status } = outcome;
+  const target = new URL(url).pathname;
+  parts.audit.admin({ ...call.audited, ...purpose, id, clientAddress, method, target, status, refusal: refused });
+  return "reason" in outcome
+    ? respond(id, status, { reason: outcome.reason, message: outcome.message }, headersOf(outcome))
+    : respond(id, status, outcome.body, {});
+}
+
+function refusalOf({ id, log }: PublicCall, error: unknown): Refusal {
+  if (error instanceof Fault) {
+    if (error.refusal.status >= 500) {
+      log.warn({ requestId: id, err: error }, "An admin request failed");
+    }
+    return error.refusal;
+  }
+  const stack = error instanceof Error ? error.stack : undefined;
+  log.error({ requestId: id, err: error, stack }, "An admin request failed");
+  return refusal("internal_error", `Rolegate met a fault of its own. Give the operator the request id ${id}.`);
+}
+
+function headersOf({ status, reason, retryAfterInSeconds }: Refusal): Record<string, string> {
+  return {
+    "x-rolegate-reason": reason,
+    // Offering Basic would make a browser ask for a password, and then send it along with other sites' requests.
+    ...(status === 401 && { "www-authenticate": 'Bearer realm="Rolegate"' }),
+    ...(retryAfterInSeconds !== undefined && { "retry-after": String(Math.ceil(retryAfterInSeconds)) }),
+  };
+}
+
+function respond(id: string, status: number, body: unknown, more: Record<string, string>): Response {
+  const headers = {
+    "cache-control": "no-store",
+    "x-content-type-options": "nosniff",
+    "x-request-id": id,
+    ...(body !== undefined && { "content-type": "application/json; charset=utf-8" }),
+    ...more,
+  };
+  return new Response(body === undefined ? null : JSON.stringify(body), { status, headers });
+}

@@ -1,0 +1,68 @@
+import { createApi } from "../../src/admin/api/api.ts";
+import { readConfiguration } from "../../src/cli/wiring/configuration.ts";
+import { openGate } from "../../src/cli/wiring/gate.ts";
+import { openStore } from "../../src/store/store.ts";
+import { openAudit } from "../../src/telemetry/audit.ts";
+import { createLog } from "../../src/telemetry/log.ts";
+import { createMetrics } from "../../src/telemetry/metrics.ts";
+import { asAdmin, clientOver, withLocalAdmin } from "./admin-api.js";
+import { writeSettings } from "./rolegate.js";
+
+/**
+ * The admin API in this process, over a real gate and a store in memory: as `startAdminApi`, without ports.
+ * A `store` that is passed in is shared, and stays open.
+ */
+export async function openAdminApp(more, { store: sharedStore } = {}) {
+  const files = [writeSettings(withLocalAdmin(more))];
+  const configuration = readConfiguration({ files, environment: {}, overrides: {}, needsBackend: true });
+  const { settings, backendName } = configuration;
+  const lines = [];
+  const output = { write: (line) => lines.push(JSON.parse(line)) };
+  const log = createLog("info", output);
+  const store = sharedStore ?? (await openStore("sqlite::memory:"));
+  const { gate, close } = await openGate(configuration, { store, log, observer: createMetrics("test") });
+  const app = createApi({
+    gate: () => ({ ...gate, settings }),
+    store,
+    backendName,
+    version: "test",
+    log,
+    audit: openAudit(settings.Audit, output, log),
+    clientAddressOf: () => "127.0.0.1",
+  });
+
+  async function send(method, path, { as, body, headers } = {}) {
+    const request = {
+      method,
+      headers: { "content-type": "application/json", ...(as && { authorization: as }), ...headers },
+      body: typeof body === "string" || body instanceof ReadableStream ? body : JSON.stringify(body),
+      duplex: "half",
+    };
+    const reply = await app.request(path, request, {});
+    const text = await reply.text();
+    return {
+      status: reply.status,
+      reason: reply.headers.get("x-rolegate-reason") ?? undefined,
+      headers: Object.fromEntries(reply.headers),
+      text,
+      json: text === "" ? undefined : JSON.parse(text),
+    };
+  }
+
+  return {
+    gate,
+    store,
+    backendName,
+    send,
+    as: (authorization) => clientOver(send, authorization),
+    admin: clientOver(send, asAdmin),
+    lines: () => lines,
+    audit: () => lines.filter((line) => line.type === "audit"),
+    async stop() {
+      await close();
+      if (sharedStore === undefined) {
+        await store.close();
+      }
+    },
+  };
+}
