@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { SettingsError } from "../config/settings-error.ts";
 import { Fault } from "../policy/refusal.ts";
 import { describeError } from "../telemetry/log.ts";
+import { addCheckCommand } from "./commands/check.ts";
 import { addDemoCommand } from "./commands/demo.ts";
 import { addEncryptCommand } from "./commands/encrypt.ts";
 import { addExplainCommand } from "./commands/explain.ts";
@@ -10,7 +11,14 @@ import { addInitCommand } from "./commands/init.ts";
 import { addServeCommand } from "./commands/serve.ts";
 import { version } from "./version.ts";
 
-const commands = [addServeCommand, addDemoCommand, addExplainCommand, addInitCommand, addEncryptCommand];
+const commands = [
+  addServeCommand,
+  addDemoCommand,
+  addExplainCommand,
+  addInitCommand,
+  addCheckCommand,
+  addEncryptCommand,
+];
 
 const program = new Command("rolegate")
   .description("A sidecar authorization proxy for model servers.")

@@ -56,6 +56,13 @@ export const routeTableSchema = z.strictObject({
     })
     .prefault({}),
   Exists: z.strictObject({ Name: question.optional(), Version: question.optional() }).optional(),
+  /** A cheap read for `rolegate check`. It must give 200 and, with `Field`, a JSON object that has that key. */
+  Probe: z
+    .strictObject({
+      Path: z.string().regex(/^\/[\x21\x22\x24-\x7a|~]*$/, "must be a path such as /version, with no {word}."),
+      Field: z.string().min(1).optional(),
+    })
+    .optional(),
   Routes: z.array(routeSchema).min(1),
 });
 

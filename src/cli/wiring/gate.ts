@@ -81,7 +81,7 @@ export async function openGate(
 }
 
 /** The schema cannot check this: it takes the LDAP library, which is loaded only when LDAP is on. */
-async function refuseMalformedSearchFilter({ settings, locate }: Configuration): Promise<void> {
+export async function refuseMalformedSearchFilter({ settings, locate }: Configuration): Promise<void> {
   const { LDAP } = settings.Authentication;
   if (LDAP === undefined) {
     return;

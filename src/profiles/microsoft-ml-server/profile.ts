@@ -39,6 +39,7 @@ export const microsoftMlServer: ProfileDefinition = {
     // The node's database may be SQL Server, which usually ignores case, or PostgreSQL or SQLite, which do not.
     Names: "Uncertain",
     Paths: { IgnoreCase: true, IgnoreTrailingSlash: true },
+    Probe: { Path: "/status", Field: "statusCode" },
     Routes: [
       { Method: "POST", Path: "/login", Operation: "public", answeredBy: "login" },
       { Method: "POST", Path: "/login/refreshToken", Operation: "public", answeredBy: "refresh" },

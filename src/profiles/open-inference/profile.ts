@@ -30,6 +30,7 @@ export const openInference: ProfileDefinition = {
     Name: "open-inference",
     // A model is a folder, and whether the file system ignores case depends on the site.
     Names: "Uncertain",
+    Probe: { Path: "/v2", Field: "name" },
     Routes: [
       { Method: "GET", Path: "/v2/health/live", Operation: "public" },
       { Method: "GET", Path: "/v2/health/ready", Operation: "public" },

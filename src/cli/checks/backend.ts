@@ -1,0 +1,127 @@
+import { isLoopback } from "../../config/addresses.ts";
+import type { BackendCredential } from "../../config/settings.ts";
+import { Fault } from "../../policy/refusal.ts";
+import { isObject } from "../../profiles/json-body.ts";
+import type { RouteTable } from "../../profiles/route-table.ts";
+import { fixedCredential, TokenRefused } from "../../proxy/backend-credential.ts";
+import { BackendFault } from "../../proxy/backend-pool.ts";
+import { createQuestions } from "../../proxy/questions.ts";
+import type { Log } from "../../telemetry/log.ts";
+import type { Configuration } from "../wiring/configuration.ts";
+import { openUpstream } from "../wiring/upstream.ts";
+import { causeOf, type Finding, failed, ok, skipped, warning } from "./finding.ts";
+
+interface Reply {
+  readonly status: number;
+  readonly json: unknown;
+}
+
+const aboutCredential = "Backend credential";
+const aboutProfile = "Backend profile";
+const checkAddressAndProfile = "Check Backend.Url and Backend.Profile, and the backend's own log.";
+
+const remediesByCredential: Readonly<Record<Exclude<BackendCredential["Type"], "Caller">, string>> = {
+  None: "It wants a credential: set Backend.Credential.Type to Login, Caller or Header.",
+  Header: "Check Backend.Credential.Name and Value.",
+  Login: "Give the account of Backend.Credential the Owner role on the backend.",
+};
+
+/** Sends the backend one GET, after a login if the credential needs one. */
+export async function checkBackend({ settings, profile }: Configuration, log: Log): Promise<Finding[]> {
+  const { Url, Credential } = settings.Backend;
+  const what = `Backend ${Url}`;
+  const isTls = new URL(Url).protocol === "https:";
+  const reached = ok(what, isTls ? "Answers over TLS, with a trusted certificate." : "Answers.");
+  const upstream = openUpstream(settings, log);
+  const credential = Credential.Type === "Caller" ? fixedCredential(undefined) : upstream.credential;
+  try {
+    const reply = await createQuestions({ ...upstream, credential }).ask("GET", profile.table.Probe?.Path ?? "/");
+    return [reached, ...checkExposure(Url), ...judgeReply(reply, Credential, profile.table)];
+  } catch (error) {
+    if (error instanceof BackendFault || !(error instanceof Fault)) {
+      return [failed(what, describeSilence(error, isTls)), ...checkExposure(Url)];
+    }
+    return [reached, ...checkExposure(Url), judgeFault(error, Credential)];
+  } finally {
+    await upstream.pool.close();
+  }
+}
+
+/** Warns of a backend that others may be able to reach. It goes by the address alone. */
+export function checkExposure(url: string): Finding[] {
+  const { hostname, protocol } = new URL(url);
+  if (isLoopback(hostname)) {
+    return [];
+  }
+  const inClear = protocol === "https:" ? "" : ", and requests travel to it unencrypted";
+  const message =
+    `${hostname} is not loopback, so callers may be able to go round Rolegate${inClear}. ` +
+    "Make the backend listen on loopback only, or let nothing but Rolegate reach it.";
+  return [warning(`Backend ${url}`, message)];
+}
+
+function describeSilence(error: unknown, isTls: boolean): string {
+  const cause = causeOf(error);
+  if (isTls && /\bSSL routines\b/.test(cause)) {
+    const code = Object(Object(error).cause).code;
+    const remedy = "Check that the backend speaks HTTPS, and whether it wants Backend.Tls.CertificateFile.";
+    return `The TLS handshake failed (${code}). ${remedy}`;
+  }
+  if (isTls && /certificate/i.test(cause)) {
+    return `${cause} Set Backend.Tls.CaFile to the authority that signed it, and ServerName to a name on it.`;
+  }
+  return `No answer: ${cause} Check that the backend runs, and the scheme, host and port of Backend.Url.`;
+}
+
+function judgeFault(fault: Fault, { Type }: BackendCredential): Finding {
+  if (fault instanceof TokenRefused) {
+    const remedy = "If Backend.Url leads to several nodes, give them the same signing certificate.";
+    return failed(aboutCredential, `The backend accepts the login, and then refuses its token. ${remedy}`);
+  }
+  if (fault.refusal.reason === "backend_refused_account") {
+    return failed(aboutCredential, "The backend refuses the login. Check Backend.Credential.Username and Password.");
+  }
+  if (Type === "Login") {
+    return failed(aboutCredential, `${fault.message} If the backend has no login, change Backend.Credential.Type.`);
+  }
+  return failed(aboutProfile, `${fault.message} ${checkAddressAndProfile}`);
+}
+
+function judgeReply(reply: Reply, { Type }: BackendCredential, table: RouteTable): Finding[] {
+  const { status } = reply;
+  if (status === 401 || status === 403) {
+    const credential =
+      Type === "Caller"
+        ? ok(aboutCredential, "The backend wants a token, as Type: Caller expects. No caller's was tried.")
+        : failed(aboutCredential, `The backend answers ${status}. ${remediesByCredential[Type]}`);
+    return [credential, skipped(aboutProfile, "The backend shows nothing without a credential that it accepts.")];
+  }
+  const shape = judgeShape(reply, table);
+  if (Type === "Login") {
+    return [ok(aboutCredential, "The backend accepts the login."), shape];
+  }
+  if (shape.status !== "ok") {
+    return [skipped(aboutCredential, "The backend's answer does not tell whether it is accepted."), shape];
+  }
+  if (Type === "Caller") {
+    const message = "The backend answers without a token. If it has no login, set Backend.Credential.Type to None.";
+    return [warning(aboutCredential, message), shape];
+  }
+  return [ok(aboutCredential, Type === "None" ? "None is needed." : "The backend accepts the header."), shape];
+}
+
+function judgeShape({ status, json }: Reply, { Name, Probe }: RouteTable): Finding {
+  if (Probe === undefined) {
+    return skipped(aboutProfile, `The profile ${Name} has no Probe key. Add one to have the backend's answer tested.`);
+  }
+  const { Path, Field } = Probe;
+  if (status !== 200) {
+    return failed(aboutProfile, `GET ${Path} gives ${status}, where ${Name} expects 200. ${checkAddressAndProfile}`);
+  }
+  const fields = isObject(json) ? Object.keys(json).map((key) => key.toLowerCase()) : [];
+  if (Field !== undefined && !fields.includes(Field.toLowerCase())) {
+    const message = `GET ${Path} gives no JSON object with "${Field}", which ${Name} expects.`;
+    return failed(aboutProfile, `${message} ${checkAddressAndProfile}`);
+  }
+  return ok(aboutProfile, `GET ${Path} answers as ${Name} expects.`);
+}

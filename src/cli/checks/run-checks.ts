@@ -1,0 +1,105 @@
+import { Fault } from "../../policy/refusal.ts";
+import { openStore, type Store } from "../../store/store.ts";
+import { createLog } from "../../telemetry/log.ts";
+import type { Configuration } from "../wiring/configuration.ts";
+import { openGate } from "../wiring/gate.ts";
+import { checkBackend } from "./backend.ts";
+import { causeOf, type Finding, failed, havePassed, skipped } from "./finding.ts";
+import { checkGroups } from "./groups.ts";
+import { checkSettings } from "./settings.ts";
+import { checkDirectory, checkEntra, checkIssuer } from "./sources.ts";
+import { checkStore, type StoreCheck } from "./store.ts";
+import { checkUser, type UserReport } from "./user.ts";
+
+/** All that `rolegate check` found. */
+export interface Report {
+  /** Whether nothing failed. */
+  readonly passed: boolean;
+  readonly findings: readonly Finding[];
+  readonly user?: UserReport;
+}
+
+type OpenGate = Awaited<ReturnType<typeof openGate>>;
+
+/** Whatever would be logged is reported as a finding. */
+const log = createLog("silent", { write: () => undefined });
+
+/** Runs every check, whatever becomes of the others. */
+export async function runChecks(written: Configuration, login: string | undefined): Promise<Report> {
+  const ofSettings = await checkSettings(written);
+  const isFilterSound = havePassed(ofSettings);
+  const configuration = isFilterSound ? written : withUsualFilter(written);
+  const { Authentication, Store } = configuration.settings;
+  const { LDAP, AzureActiveDirectory, Issuers } = Authentication;
+
+  const [ofHosts, ofIssuers, ofEntra, { gate, close, ofStore, isStoreRead }, ofBackend] = await Promise.all([
+    LDAP === undefined ? [] : checkDirectory(LDAP),
+    Promise.all(Issuers.map(checkIssuer)),
+    AzureActiveDirectory === undefined ? [] : checkEntra(AzureActiveDirectory),
+    checkStore(Store.Url).then((checked) => readStore(configuration, checked)),
+    checkBackend(configuration, log),
+  ]);
+
+  const silenced = new Map<string, string>();
+  if (ofHosts.every(({ status }) => status === "failed")) {
+    silenced.set("ldap", "Not looked up, since no directory host works.");
+  }
+  if (!isStoreRead) {
+    silenced.set("local", "Not looked up, since the store was not read.");
+  }
+  try {
+    const ofGroups = await checkGroups(gate, Authentication, silenced);
+    if (!isFilterSound) {
+      silenced.set("ldap", "Not looked up, since SearchFilter is malformed.");
+    }
+    const ofUser = login === undefined ? undefined : await checkUser(login, gate, Authentication, silenced);
+    const findings = [...ofSettings, ...ofHosts, ...ofIssuers, ...ofEntra, ...ofGroups, ofStore, ...ofBackend];
+    if (ofUser?.user !== undefined && !isStoreRead) {
+      findings.push(skipped("Roles given at run time", "Left out below, since the store was not read."));
+    }
+    if (ofUser !== undefined) {
+      findings.push(ofUser.finding);
+    }
+    return { passed: havePassed(findings), findings, user: ofUser?.user };
+  } finally {
+    await close();
+  }
+}
+
+/** The bind and the groups do not depend on `SearchFilter`, so a malformed one need not keep them from being tested. */
+function withUsualFilter(configuration: Configuration): Configuration {
+  const { settings } = configuration;
+  const { LDAP } = settings.Authentication;
+  const Authentication = { ...settings.Authentication, LDAP: LDAP && { ...LDAP, SearchFilter: "uid={0}" } };
+  return { ...configuration, settings: { ...settings, Authentication } };
+}
+
+/** Loads the store into a gate, as `serve` would. An empty one stands in for a store that cannot be read. */
+async function readStore(
+  configuration: Configuration,
+  { finding, store }: StoreCheck,
+): Promise<OpenGate & { ofStore: Finding; isStoreRead: boolean }> {
+  if (store === undefined) {
+    return {
+      ...(await gateOn(configuration, await openStore("sqlite::memory:"))),
+      ofStore: finding,
+      isStoreRead: false,
+    };
+  }
+  try {
+    return { ...(await gateOn(configuration, store)), ofStore: finding, isStoreRead: true };
+  } catch (error) {
+    await store.close();
+    if (!(error instanceof Fault)) {
+      throw error;
+    }
+    const message = `Cannot be read: ${causeOf(error)} Check Store.Url, or restore a backup.`;
+    return readStore(configuration, { finding: failed(finding.what, message) });
+  }
+}
+
+async function gateOn(configuration: Configuration, store: Store): Promise<OpenGate> {
+  const observer = { cacheRequest: () => undefined, directoryLookup: () => undefined };
+  const { gate, close } = await openGate(configuration, { store, log, observer, ignoresTokens: true });
+  return { gate, close: () => close().finally(store.close) };
+}

@@ -1,0 +1,100 @@
+import type { AuthenticationSettings } from "../../config/settings.ts";
+import { meansLocalAdmin, parseName } from "../../identity/source-names.ts";
+import type { Assignment } from "../../policy/assignments.ts";
+import type { Caller, Subject } from "../../policy/caller.ts";
+import { writeScope } from "../../policy/scope.ts";
+import type { Gate } from "../../proxy/gate.ts";
+import { causeOf, type Finding, failed, ok, skipped, warning } from "./finding.ts";
+import { canLookUp } from "./groups.ts";
+import { openDirectory } from "./sources.ts";
+
+/** A role that a user holds, and how they come by it. */
+export interface HeldRole {
+  readonly role: string;
+  /** Absent for a global role. */
+  readonly scope?: string;
+  readonly origin: Assignment["origin"];
+  readonly subject?: Subject;
+}
+
+/** A user's groups, and the roles that result. */
+export interface UserReport {
+  readonly name: string;
+  /** The identity that ownership is tied to. */
+  readonly id: string;
+  /** For each group, the names that lead to it from one that holds the user directly. */
+  readonly groups: readonly (readonly string[])[];
+  /** The highest first. */
+  readonly roles: readonly HeldRole[];
+}
+
+const remediesBySource: Readonly<Record<string, string>> = {
+  ldap: "Check the name, SearchBase and SearchFilter, and that the account is enabled.",
+  aad: "Give the user principal name or object id of an enabled account.",
+};
+
+/** Finds a user without their password, and their roles as `serve` would. `silenced` is as in `checkGroups`. */
+export async function checkUser(
+  written: string,
+  { identity, access }: Gate,
+  settings: AuthenticationSettings,
+  silenced: ReadonlyMap<string, string>,
+): Promise<{ finding: Finding; user?: UserReport }> {
+  const what = `User ${written}`;
+  const { source, name } = locateUser(written, settings);
+  const silence = silenced.get(source);
+  if (silence !== undefined) {
+    return { finding: skipped(what, silence) };
+  }
+  if (!canLookUp(source, settings)) {
+    const remedy = "Give their groups to rolegate explain with --group.";
+    return { finding: failed(what, `The users of ${source} are known only from their tokens. ${remedy}`) };
+  }
+  try {
+    const caller = await identity.lookUp(written);
+    if (caller === undefined) {
+      const remedy = remediesBySource[source] ?? "Check the name.";
+      return { finding: failed(what, `Was not found in ${source}, or may not sign in. ${remedy}`) };
+    }
+    await access.readyFor(caller);
+    const roles = access.assignments.grantsOf(caller).all.map(({ role, scope, origin, subject }) => ({
+      role: role.name,
+      scope: scope.length === 0 ? undefined : writeScope(scope, access.rulebook.backendScope),
+      origin,
+      subject,
+    }));
+    const user = { name: caller.name, id: caller.id, groups: await chainsOf(caller, name, settings), roles };
+    if (roles[0] === undefined) {
+      return { finding: warning(what, "Has no role. Add them to a declared group to let them in."), user };
+    }
+    return { finding: ok(what, `${describeHeldRole(roles[0])}.`), user };
+  } catch (error) {
+    return { finding: failed(what, `Cannot be looked up: ${causeOf(error)}`) };
+  }
+}
+
+/** A role in words, such as `Owner, from the declared group admins`. */
+export function describeHeldRole({ role, scope, origin, subject }: HeldRole): string {
+  const holder = `${subject?.type} ${subject?.name}`;
+  const reasons: Record<HeldRole["origin"], string> = {
+    declared: `from the declared ${holder}`,
+    implicit: "the implicit role of callers in no declared group",
+    "local-admin": "as the local admin",
+    settings: `assigned to the ${holder} in the settings`,
+    store: `assigned to the ${holder} at run time`,
+  };
+  return `${role}${scope === undefined ? "" : ` at ${scope}`}, ${reasons[origin]}`;
+}
+
+function locateUser(written: string, settings: AuthenticationSettings): { source: string; name: string } {
+  const { source, name } = parseName(meansLocalAdmin(written, settings) ? "local:admin" : written, settings);
+  const usesDirectory = settings.Issuers.some(({ Name, GroupsFrom }) => Name === source && GroupsFrom === "ldap");
+  return { source: usesDirectory ? "ldap" : source, name };
+}
+
+/** Only LDAP tells how groups nest. */
+async function chainsOf(caller: Caller, login: string, { LDAP }: AuthenticationSettings): Promise<string[][]> {
+  const directory = caller.source === "ldap" && LDAP !== undefined ? await openDirectory(LDAP) : undefined;
+  const chains = (await directory?.traceGroups(login)) ?? caller.groups.map((group) => [group]);
+  return chains.sort((first, second) => first.join(" ").localeCompare(second.join(" "), "en"));
+}
