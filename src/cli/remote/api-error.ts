@@ -1,0 +1,4 @@
+/** The admin API refused, or could not be reached. The message has the cause and the remedy. */
+export class ApiError extends Error {
+  override readonly name = "ApiError";
+}

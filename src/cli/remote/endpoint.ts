@@ -1,0 +1,38 @@
+import { resolve } from "node:path";
+import { isLoopback, isWebUrl } from "../../config/addresses.ts";
+import { SettingsError } from "../../config/settings-error.ts";
+import type { RemoteFlags } from "./flags.ts";
+import type { SignIn } from "./saved-sign-in.ts";
+
+/** Where the admin API is. */
+export interface Endpoint {
+  /** The admin port's address, with no trailing slash. */
+  readonly url: string;
+  readonly caFile: string | undefined;
+}
+
+const defaultUrl = "http://127.0.0.1:9090";
+
+/** Takes the address, and the authority to trust, from the flags, else the environment, else the saved sign-in. */
+export function chooseEndpoint(flags: RemoteFlags, environment: NodeJS.ProcessEnv, saved?: SignIn): Endpoint {
+  const written = flags.url ?? (environment.ROLEGATE_URL || saved?.url || defaultUrl);
+  if (!isWebUrl(written) || /[?#]/.test(written)) {
+    throw new SettingsError(
+      `${flags.url === undefined ? "ROLEGATE_URL" : "--url"}: give the address of the admin port, such as ` +
+        "https://rolegate.example.test:9090, with no user name, password or query.",
+    );
+  }
+  const { origin, pathname } = new URL(written);
+  const url = origin + pathname.replace(/(\/api\/v1)?\/*$/, "");
+  const caFile = flags.caFile || environment.ROLEGATE_CA_FILE || (saved?.url === url ? saved.caFile : undefined);
+  return { url, caFile: caFile === undefined ? undefined : resolve(caFile) };
+}
+
+/** The warning that is due before a password goes to this address, if others could read it on the way. */
+export function clearTextWarning(url: string): string | undefined {
+  const { protocol, hostname } = new URL(url);
+  if (protocol === "https:" || isLoopback(hostname)) {
+    return undefined;
+  }
+  return `Warning: ${url} is plain HTTP, so the password will cross the network in clear. Use an https:// address.`;
+}

@@ -1,0 +1,94 @@
+import { Agent, request } from "undici";
+import { SettingsError } from "../../config/settings-error.ts";
+import { readTextFile } from "../../config/text-file.ts";
+import { ApiError } from "./api-error.ts";
+import type { Endpoint } from "./endpoint.ts";
+import { printable } from "./printable.ts";
+
+/** One request to the admin API. `path` starts below `/api/v1`. */
+export interface Call {
+  readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  readonly path: string;
+  readonly body?: unknown;
+}
+
+/** What came back. `body` is `undefined` unless it is JSON. */
+export interface Reply {
+  readonly status: number;
+  readonly body: unknown;
+}
+
+const timeouts = { headersTimeout: 120_000, bodyTimeout: 120_000 };
+const maxResponseSize = 64 * 1024 * 1024;
+
+const remedies: Record<number, string> = {
+  403: "To see your roles, run: rolegate whoami",
+  500: "Rolegate's log has the cause.",
+  503: "Try again shortly. If it lasts, Rolegate's log has the cause.",
+};
+
+/** Sends one request. Redirects are not followed, so a credential reaches no other address. */
+export async function exchange(endpoint: Endpoint, { method, path, body }: Call, token?: string): Promise<Reply> {
+  const trust = endpoint.caFile === undefined ? {} : { ca: readAuthority(endpoint.caFile) };
+  const dispatcher = new Agent({ ...timeouts, maxResponseSize, connect: { timeout: 10_000, ...trust } });
+  const headers = {
+    accept: "application/json",
+    ...(token === undefined ? {} : { authorization: `Bearer ${token}` }),
+    ...(body === undefined ? {} : { "content-type": "application/json" }),
+  };
+  try {
+    const options = { method, headers, body: body === undefined ? null : JSON.stringify(body), dispatcher };
+    const response = await request(`${endpoint.url}/api/v1${path}`, options);
+    return { status: response.statusCode, body: parseJson(await response.body.text()) };
+  } catch (error) {
+    throw unreachable(endpoint, error as NodeJS.ErrnoException);
+  } finally {
+    await dispatcher.destroy();
+  }
+}
+
+/** The body of a success. Anything else throws an `ApiError` with the API's message, followed by a remedy. */
+export function bodyOf<Body>(endpoint: Endpoint, { status, body }: Reply, remedy = remedies[status]): Body {
+  if (status === 204 || (status < 300 && typeof body === "object" && body !== null)) {
+    return body as Body;
+  }
+  const { reason, message } = (body ?? {}) as { reason?: unknown; message?: unknown };
+  if (typeof reason !== "string" || typeof message !== "string") {
+    throw notTheApi(endpoint, status);
+  }
+  throw new ApiError([printable(`${message} (${status} ${reason})`), ...(remedy ? [remedy] : [])].join("\n"));
+}
+
+/** The error for an answer that Rolegate would not give. */
+export function notTheApi({ url }: Endpoint, status: number): ApiError {
+  return new ApiError(
+    `${url} answered ${status}, but not as Rolegate's admin API does.\n` +
+      "Give the address of the admin port (Proxy.AdminListen, usually 9090) with --url or ROLEGATE_URL.",
+  );
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function readAuthority(where: string): string {
+  const file = readTextFile(where);
+  if ("failure" in file) {
+    throw new SettingsError([{ where, message: file.failure }]);
+  }
+  if (!file.text.includes("-----BEGIN CERTIFICATE-----")) {
+    throw new SettingsError([{ where, message: "holds no certificate in PEM. Give the authority's certificate." }]);
+  }
+  return file.text;
+}
+
+function unreachable({ url }: Endpoint, { code = "", message }: NodeJS.ErrnoException): ApiError {
+  const remedy = /CERT|SIGNATURE|ISSUER/.test(code)
+    ? "Give the authority that signed its certificate with --ca-file, and use a host name that is on the certificate."
+    : "Check that Rolegate runs, and that --url or ROLEGATE_URL has the scheme, host and port of its admin port.";
+  return new ApiError(`${url} cannot be reached: ${printable(message.trim() || code)}.\n${remedy}`);
+}

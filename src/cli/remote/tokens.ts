@@ -1,0 +1,61 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { ApiError } from "./api-error.ts";
+import type { Endpoint } from "./endpoint.ts";
+import { bodyOf, type Call, exchange, notTheApi, type Reply } from "./exchange.ts";
+import { readSignIn, type SignIn, saveSignIn } from "./saved-sign-in.ts";
+
+const expiryMarginInMs = 30_000;
+const rivalChecks = 10;
+const rivalPauseInMs = 100;
+
+/** Saves the tokens of a login or a refresh. Throws an `ApiError` for a refusal. */
+export function keepTokens(endpoint: Endpoint, reply: Reply): SignIn {
+  const tokens = bodyOf<Record<string, unknown> | undefined>(endpoint, reply);
+  const { access_token: accessToken, refresh_token: refreshToken, expires_in: seconds } = tokens ?? {};
+  if (typeof accessToken !== "string" || typeof refreshToken !== "string" || typeof seconds !== "number") {
+    throw notTheApi(endpoint, reply.status);
+  }
+  const signIn = { ...endpoint, accessToken, refreshToken, expiresAt: Date.now() + seconds * 1000 };
+  saveSignIn(signIn);
+  return signIn;
+}
+
+/** Sends a request under the saved sign-in, refreshing that if need be. Gives `undefined` when it has ended. */
+export async function exchangeSignedIn(endpoint: Endpoint, call: Call): Promise<Reply | undefined> {
+  const saved = signInFor(endpoint);
+  if (saved.expiresAt - expiryMarginInMs > Date.now()) {
+    const reply = await exchange(endpoint, call, saved.accessToken);
+    if (reply.status !== 401) {
+      return reply;
+    }
+  }
+  const fresh = await refresh(endpoint, saved);
+  return fresh && exchange(endpoint, call, fresh.accessToken);
+}
+
+function signInFor({ url }: Endpoint): SignIn {
+  const saved = readSignIn();
+  if (saved?.url !== url) {
+    const elsewhere = saved === undefined ? "" : ` The saved sign-in is for ${saved.url}, and is sent nowhere else.`;
+    throw new ApiError(
+      `You are not signed in to ${url}.${elsewhere}\nSet ROLEGATE_TOKEN, or run: rolegate login USER --url ${url}`,
+    );
+  }
+  return saved;
+}
+
+async function refresh(endpoint: Endpoint, { refreshToken }: SignIn): Promise<SignIn | undefined> {
+  const reply = await exchange(endpoint, { method: "POST", path: "/login/refreshToken", body: { refreshToken } });
+  if (reply.status !== 401) {
+    return keepTokens(endpoint, reply);
+  }
+  // A refresh token works once. A command that runs beside this one may have used it, and be about to save the next.
+  for (let check = 0; check < rivalChecks; check += 1) {
+    const saved = readSignIn();
+    if (saved?.url === endpoint.url && saved.refreshToken !== refreshToken) {
+      return saved;
+    }
+    await sleep(rivalPauseInMs);
+  }
+  return undefined;
+}
