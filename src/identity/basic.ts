@@ -15,7 +15,8 @@ export function basicCredentials(checkPassword: PasswordCheck): CredentialKind {
   };
 }
 
-function decodeLogin(authorization: string): Login | undefined {
+/** The name and password in a Basic header, or undefined if it is malformed. */
+export function decodeLogin(authorization: string): Login | undefined {
   const encoded = authorization.replace(scheme, "");
   if (!/^[A-Za-z0-9+/]+={0,2}$/.test(encoded)) {
     return undefined;

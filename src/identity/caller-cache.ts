@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { LRUCache } from "lru-cache";
 import type { Caller } from "../policy/caller.ts";
 import type { Log } from "../telemetry/log.ts";
+import type { Clearings } from "./clearings.ts";
 import type { Authentication, IdentityObserver } from "./contract.ts";
 import type { Proof, Refused } from "./source.ts";
 
@@ -19,7 +20,8 @@ export type Check = () => Promise<Proof | Refused>;
 export interface CallerCache {
   /** Answers from memory if it can, and otherwise from `check`, which runs once at a time for each key. */
   answer(key: string, check: Check): Authentication | Promise<Authentication>;
-  close(): void;
+  /** Forgets everything, and resolves when no lookup is under way. */
+  close(): Promise<void>;
 }
 
 interface Entry {
@@ -27,38 +29,58 @@ interface Entry {
   readonly holds: () => boolean;
   readonly expiresAt: number;
   refreshAt: number;
+  /** The turn of the last clearing that is known to leave it standing. */
+  turn: number;
 }
 
 interface Lookup {
+  readonly turn: number;
   readonly expiresAt: number;
   readonly result: Promise<Authentication>;
 }
 
 /** Makes a cache whose answers rest on a lookup that began at most `lifetimeInMs` before the request. */
-export function createCallerCache(lifetimeInMs: number, observer: IdentityObserver, log: Log): CallerCache {
+export function createCallerCache(
+  lifetimeInMs: number,
+  clearings: Clearings,
+  observer: IdentityObserver,
+  log: Log,
+): CallerCache {
   const entries = new LRUCache<string, Entry>({ max: maxEntries, maxSize: maxBytes, sizeCalculation: estimateBytes });
   const lookups = new Map<string, Lookup>();
   const sweeper = setInterval(sweep, sweepIntervalInMs).unref();
+  let isClosed = false;
 
   function answer(key: string, check: Check): Authentication | Promise<Authentication> {
     const entry = entries.get(key);
     const now = performance.now();
-    if (entry === undefined || now >= entry.expiresAt || !entry.holds()) {
+    if (entry === undefined || now >= entry.expiresAt || !entry.holds() || isCleared(entry)) {
       observer.cacheRequest("miss");
       return awaitLookup(key, check, now);
     }
     observer.cacheRequest("hit");
     if (now >= entry.refreshAt && !lookups.has(key)) {
       entry.refreshAt = now + lifetimeInMs * retryShare;
-      startLookup(key, check).result.catch((err: unknown) => log.warn({ err }, "Could not refresh a cached caller"));
+      startLookup(key, check).result.catch((err: unknown) =>
+        log[isClosed ? "debug" : "warn"]({ err }, "Could not refresh a cached caller"),
+      );
     }
     return entry.accepted;
   }
 
+  function isCleared(entry: Entry): boolean {
+    const turn = clearings.turn();
+    if (entry.turn !== turn && clearings.latestFor(entry.accepted.caller).turn > entry.turn) {
+      return true;
+    }
+    entry.turn = turn;
+    return false;
+  }
+
   async function awaitLookup(key: string, check: Check, arrivedAt: number): Promise<Authentication> {
     const running = lookups.get(key);
-    if (running !== undefined && arrivedAt >= running.expiresAt) {
-      // Its answer is already too old for this request, so the next lookup is the one to share.
+    if (running !== undefined && (arrivedAt >= running.expiresAt || running.turn !== clearings.turn())) {
+      // Its answer may already be too old for this request, so the next lookup is the one to share.
       await running.result;
     }
     return (lookups.get(key) ?? startLookup(key, check)).result;
@@ -66,15 +88,16 @@ export function createCallerCache(lifetimeInMs: number, observer: IdentityObserv
 
   function startLookup(key: string, check: Check): Lookup {
     const startedAt = performance.now();
+    const turn = clearings.turn();
     const result = check()
-      .then((outcome) => record(key, outcome, startedAt))
+      .then((outcome) => record(key, outcome, startedAt, turn))
       .finally(() => lookups.delete(key));
-    const lookup = { expiresAt: startedAt + lifetimeInMs, result };
+    const lookup = { turn, expiresAt: startedAt + lifetimeInMs, result };
     lookups.set(key, lookup);
     return lookup;
   }
 
-  function record(key: string, outcome: Proof | Refused, startedAt: number): Authentication {
+  function record(key: string, outcome: Proof | Refused, startedAt: number, turn: number): Authentication {
     if ("refusal" in outcome) {
       entries.delete(key);
       return outcome;
@@ -83,9 +106,10 @@ export function createCallerCache(lifetimeInMs: number, observer: IdentityObserv
     const previous = entries.peek(key)?.accepted.caller;
     const caller = previous !== undefined && isDeepStrictEqual(previous, outcome.caller) ? previous : outcome.caller;
     const accepted = { caller };
-    if (lifetimeInMs > 0) {
+    if (lifetimeInMs > 0 && !isClosed) {
       entries.set(key, {
         accepted,
+        turn,
         holds: outcome.holds,
         expiresAt: startedAt + lifetimeInMs,
         refreshAt: startedAt + lifetimeInMs * refreshShare,
@@ -103,7 +127,14 @@ export function createCallerCache(lifetimeInMs: number, observer: IdentityObserv
     }
   }
 
-  return { answer, close: () => clearInterval(sweeper) };
+  async function close(): Promise<void> {
+    isClosed = true;
+    clearInterval(sweeper);
+    entries.clear();
+    await Promise.allSettled([...lookups.values()].map(({ result }) => result));
+  }
+
+  return { answer, close };
 }
 
 function estimateBytes({ accepted: { caller } }: Entry): number {

@@ -1,6 +1,8 @@
 import type { Caller, Subject } from "../policy/caller.ts";
 import type { Refusal } from "../policy/refusal.ts";
+import type { IssueKey } from "./keys/issuing.ts";
 import type { SignIns } from "./sign-ins/contract.ts";
+import type { SourcedName } from "./source-names.ts";
 
 /** A checked credential: its caller, or a 401 or 429. A source that cannot answer throws a `Fault` instead. */
 export type Authentication = { readonly caller: Caller } | { readonly refusal: Refusal };
@@ -23,11 +25,19 @@ export interface Identity {
   /** Checks a name and password as `authenticate` checks Basic credentials: same sources, cache and limits. */
   signIn(name: string, password: string, clientAddress: string): Authentication | Promise<Authentication>;
   readonly signIns: SignIns;
+  readonly issueKey: IssueKey;
+  /** Whether the settings give the local `admin` a password, without which there is no such account. */
+  readonly hasLocalAdmin: boolean;
+  /** Splits a written name into its source and the name within it. A bare `admin` is the local one, if there is one. */
+  locateUser(written: string): SourcedName;
+  /** Has every replica look a caller up again on their next request. Without one, everybody. */
+  forget(who?: Caller | SourcedName): Promise<void>;
   /** Finds a caller by name, without their credential. Undefined if there is none, or their source cannot look. */
   lookUp(name: string): Promise<Caller | undefined>;
   /** Looks a written user or group up in its source. Throws a `Fault` when the source cannot answer. */
   resolve(subject: Subject): Promise<Resolution>;
   /** Whether every issuer's keys have been loaded at least once. */
   isReady(): boolean;
+  /** Ends the lookups that are under way, and leaves no timer or connection behind. */
   close(): Promise<void>;
 }

@@ -7,7 +7,7 @@ import type { PasswordSource } from "./source.ts";
 export async function createDirectorySource(
   settings: LdapSettings,
   observer: IdentityObserver,
-): Promise<PasswordSource> {
+): Promise<PasswordSource & { close(): void }> {
   const { createDirectory } = await import("./ldap/directory.ts");
   const directory = createDirectory(settings);
 
@@ -31,6 +31,7 @@ export async function createDirectorySource(
 
   return {
     name: "ldap",
+    close: () => directory.close(),
     signIn: async (login, password, mayTry) => {
       const caller = await observed(() => directory.signIn(login, password, mayTry));
       return caller && { caller, holds: untilTheCacheExpires };

@@ -4,12 +4,15 @@ import type { CallerCache } from "./caller-cache.ts";
 import type { Authentication } from "./contract.ts";
 import { createLoginLimit } from "./failed-logins.ts";
 import { fingerprint } from "./fingerprint.ts";
+import { looksLikeKey } from "./keys/format.ts";
 import { type AccountGate, badCredential, type PasswordSource, type Proof, type Refused } from "./source.ts";
 import { meansLocalAdmin, type SourcedName } from "./source-names.ts";
 
 const maxNameLength = 256;
-const maxPasswordLength = 1024;
 const maxSignedIn = 50_000;
+
+/** The longest password that is tried. */
+export const maxPasswordLength = 1024;
 
 /** A name and password as the caller typed them. */
 export interface Login {
@@ -50,6 +53,10 @@ const unusableLogin = badCredential(
     `and a password of 1 to ${maxPasswordLength}. Basic credentials are name:password, in Base64.`,
 );
 
+const keyAsPassword = badCredential(
+  "An API key cannot log in. Send it with each request, as a Bearer token or as the password of Basic credentials.",
+);
+
 /** Puts the cache and the limit on failed logins before the sources that check passwords. */
 export function createPasswords({ settings, local, directory, cache }: PasswordParts): Passwords {
   const withinLimit = createLoginLimit(settings.MaxFailedLoginsPerMinute);
@@ -73,6 +80,9 @@ export function createPasswords({ settings, local, directory, cache }: PasswordP
   async function askSource(login: Login | undefined, pair: string, mayTry?: AccountGate): Promise<Proof | Refused> {
     if (!isUsable(login)) {
       return unusableLogin;
+    }
+    if (looksLikeKey(login.password.trim())) {
+      return keyAsPassword;
     }
     const { source, name } = route(login.name);
     const proof = name === "" ? undefined : await source.signIn(name, login.password, mayTry);

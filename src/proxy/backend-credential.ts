@@ -33,7 +33,7 @@ export function fixedCredential(header: CredentialHeader | undefined): BackendCr
   return { kind: "fixed", show: (_exchange, send) => send(header) };
 }
 
-/** Each caller's own `Authorization` header, once Rolegate has accepted it. */
+/** Each caller's own `Authorization` header, once Rolegate has accepted it. An API key never leaves Rolegate. */
 export const callerCredential: BackendCredential = {
   kind: "caller",
   show(exchange, send) {
@@ -43,7 +43,8 @@ export const callerCredential: BackendCredential = {
         "Give explain the caller's groups with --group, and it decides from the records alone.";
       return Promise.reject(new Fault("backend_refused_account", message));
     }
-    const value = exchange.caller && exchange.request.headers.authorization;
+    const isForBackend = exchange.caller !== undefined && exchange.caller.key === undefined;
+    const value = isForBackend ? exchange.request.headers.authorization : undefined;
     return send(value === undefined ? undefined : { name: "authorization", value });
   },
 };

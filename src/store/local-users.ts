@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { foldName } from "../policy/caller.ts";
 import { Fault } from "../policy/refusal.ts";
+import { removeKeys } from "./api-keys.ts";
 import type { Queries } from "./database.ts";
+import { nameColumns, requireNamed } from "./local-names.ts";
 import { removeSignIns } from "./sign-ins.ts";
 import type { Store } from "./store.ts";
 import type { UserRow } from "./tables.ts";
@@ -9,28 +11,32 @@ import type { UserRow } from "./tables.ts";
 /** The topic on which a changed user's id is announced. */
 export const localUsersTopic = "local_users";
 
-const locks = [localUsersTopic];
-const maxNameLength = 128;
+/** What every change to a local user or group holds. */
+export const localLocks: readonly string[] = [localUsersTopic];
 
-/** An active local user, with the names of their groups. */
+/** The store, or a transaction on it that is under way and already holds `localLocks`. */
+export type Writer = Pick<Store, "write">;
+
+/** A local user, with the names of their groups. */
 export interface LocalUser {
   readonly id: string;
   readonly name: string;
   readonly passwordHash: string | null;
+  readonly isActive: boolean;
   readonly groups: readonly string[];
 }
 
 /** Creates a user and returns their id. A null hash makes an account without a password. */
-export async function createLocalUser(store: Store, name: string, passwordHash: string | null): Promise<string> {
+export async function createLocalUser(writer: Writer, name: string, passwordHash: string | null): Promise<string> {
   // A login ends at a colon, and a slash or backslash there names a source or a domain.
   if (/[:/\\]/.test(name)) {
     throw new Fault("bad_request", "A local user's name cannot hold a colon, slash or backslash. Choose another.");
   }
   if (foldName(name) === "admin") {
-    throw new Fault("bad_request", 'The name "admin" is kept for the built-in administrator. Choose another.');
+    throw new Fault("conflict", 'The name "admin" is kept for the built-in administrator. Choose another.');
   }
-  return store.write(locks, async (transaction, announce) => {
-    const row = await newRow(transaction, "user", name);
+  return writer.write(localLocks, async (transaction, announce) => {
+    const row = await nameColumns(transaction, "user", { id: randomUUID(), name });
     await transaction
       .insertInto("local_users")
       .values({ ...row, password_hash: passwordHash, active: 1 })
@@ -40,73 +46,38 @@ export async function createLocalUser(store: Store, name: string, passwordHash: 
   });
 }
 
-/** Creates an empty group and returns its id. */
-export function createLocalGroup(store: Store, name: string): Promise<string> {
-  return store.write(locks, async (transaction) => {
-    const row = await newRow(transaction, "group", name);
-    await transaction.insertInto("local_groups").values(row).execute();
-    return row.id;
-  });
-}
-
 /** Replaces a user's password hash, which ends their sign-ins. */
-export function setPasswordHash(store: Store, userName: string, passwordHash: string | null): Promise<void> {
-  return updateUser(store, userName, { password_hash: passwordHash });
+export function setPasswordHash(writer: Writer, userName: string, passwordHash: string | null): Promise<void> {
+  return updateUser(writer, userName, { password_hash: passwordHash });
 }
 
-/** Deactivates a user, which ends their sign-ins, or activates them again. */
-export function setActive(store: Store, userName: string, active: boolean): Promise<void> {
-  return updateUser(store, userName, { active: active ? 1 : 0 });
+/** Deactivates a user, which ends their sign-ins and keys for good, or activates them again. */
+export function setActive(writer: Writer, userName: string, active: boolean): Promise<void> {
+  return updateUser(writer, userName, { active: active ? 1 : 0 });
 }
 
-/** Puts a user in a group, if they are not in it yet. */
-export function addMember(store: Store, groupName: string, userName: string): Promise<void> {
-  return store.write(locks, async (transaction, announce) => {
-    const groupId = await requireId(transaction, "group", groupName);
-    const userId = await requireId(transaction, "user", userName);
-    await transaction
-      .insertInto("local_members")
-      .values({ group_id: groupId, user_id: userId })
-      .onConflict((conflict) => conflict.doNothing())
-      .execute();
-    announce(localUsersTopic, userId);
-  });
-}
-
-/** Takes a user out of a group, if they are in it. */
-export function removeMember(store: Store, groupName: string, userName: string): Promise<void> {
-  return store.write(locks, async (transaction, announce) => {
-    const groupId = await requireId(transaction, "group", groupName);
-    const userId = await requireId(transaction, "user", userName);
-    await transaction
-      .deleteFrom("local_members")
-      .where("group_id", "=", groupId)
-      .where("user_id", "=", userId)
-      .execute();
-    announce(localUsersTopic, userId);
-  });
-}
-
-/** Whether there is a group of this name, in any case. */
-export async function localGroupExists(store: Store, name: string): Promise<boolean> {
-  return (await store.read((queries) => findId(queries, "group", name))) !== undefined;
-}
-
-/** Reads every active user, or only the one with `id`, in a single statement so that the picture is consistent. */
-export async function readActiveUsers(queries: Queries, id?: string): Promise<LocalUser[]> {
-  const everyone = queries
-    .selectFrom("local_users as account")
+/** Reads the users that match, in order of name, in a single statement so that the picture is consistent. */
+export async function readLocalUsers(
+  queries: Queries,
+  filter: Partial<Pick<UserRow, "id" | "folded_name" | "active">> = {},
+): Promise<LocalUser[]> {
+  const matching = queries
+    .selectFrom("local_users")
+    .selectAll()
+    .where((row) => row.and(filter));
+  const rows = await queries
+    .selectFrom(matching.as("account"))
     .leftJoin("local_members as member", "member.user_id", "account.id")
     .leftJoin("local_groups as team", "team.id", "member.group_id")
-    .select(["account.id", "account.name", "account.password_hash as passwordHash", "team.name as group"])
-    .where("account.active", "=", 1)
-    .orderBy("team.folded_name");
-  const rows = await (id === undefined ? everyone : everyone.where("account.id", "=", id)).execute();
+    .select(["account.id", "account.name", "account.password_hash", "account.active", "team.name as group"])
+    .orderBy("account.folded_name")
+    .orderBy("team.folded_name")
+    .execute();
 
   const users = new Map<string, LocalUser & { groups: string[] }>();
-  for (const { group, ...columns } of rows) {
-    const user = users.get(columns.id) ?? { ...columns, groups: [] };
-    users.set(user.id, user);
+  for (const { id, name, password_hash, active, group } of rows) {
+    const user = users.get(id) ?? { id, name, passwordHash: password_hash, isActive: active === 1, groups: [] };
+    users.set(id, user);
     if (group !== null) {
       user.groups.push(group);
     }
@@ -114,47 +85,17 @@ export async function readActiveUsers(queries: Queries, id?: string): Promise<Lo
   return [...users.values()];
 }
 
-type Kind = "user" | "group";
-
-function updateUser(store: Store, name: string, change: Partial<UserRow>): Promise<void> {
-  return store.write(locks, async (transaction, announce) => {
-    const id = await requireId(transaction, "user", name);
+function updateUser(writer: Writer, name: string, change: Partial<UserRow>): Promise<void> {
+  return writer.write(localLocks, async (transaction, announce) => {
+    const { id } = await requireNamed(transaction, "user", name);
     await transaction.updateTable("local_users").set(change).where("id", "=", id).execute();
+    // First, so that the mirrors drop the account before they work through all that it held.
+    announce(localUsersTopic, id);
     if (change.password_hash !== undefined || change.active === 0) {
       await removeSignIns(transaction, announce, { caller_id: `local:${id}` });
     }
-    announce(localUsersTopic, id);
+    if (change.active === 0) {
+      await removeKeys(transaction, announce, { holder_id: `local:${id}` });
+    }
   });
-}
-
-async function newRow(
-  queries: Queries,
-  kind: Kind,
-  name: string,
-): Promise<Pick<UserRow, "id" | "name" | "folded_name">> {
-  if (name === "" || name.length > maxNameLength || name !== name.trim() || /\p{C}/u.test(name)) {
-    const rule = `1 to ${maxNameLength} visible characters, and no space at either end`;
-    throw new Fault("bad_request", `A local ${kind}'s name needs ${rule}.`);
-  }
-  if ((await findId(queries, kind, name)) !== undefined) {
-    throw new Fault("bad_request", `There is already a local ${kind} "${name}". Choose another name.`);
-  }
-  return { id: randomUUID(), name, folded_name: foldName(name) };
-}
-
-async function findId(queries: Queries, kind: Kind, name: string): Promise<string | undefined> {
-  const row = await queries
-    .selectFrom(kind === "user" ? "local_users" : "local_groups")
-    .select("id")
-    .where("folded_name", "=", foldName(name))
-    .executeTakeFirst();
-  return row?.id;
-}
-
-async function requireId(queries: Queries, kind: Kind, name: string): Promise<string> {
-  const id = await findId(queries, kind, name);
-  if (id === undefined) {
-    throw new Fault("not_found", `There is no local ${kind} "${name}". Check the name, or create it first.`);
-  }
-  return id;
 }

@@ -12,27 +12,30 @@ export function resetDirectory() {
 
 /** Keeps answers back until the returned function is called. */
 export function holdAnswers() {
-  let release;
   directory.held = new Promise((resolve) => {
-    release = resolve;
+    directory.release = resolve;
   });
-  return release;
+  return directory.release;
 }
 
 /** Stands in for the function of this name in `src/identity/ldap/directory.ts`. */
 export function createDirectory() {
-  async function signIn(name, password) {
+  async function lookUp(name, accepts) {
     directory.logins.push(name);
     const user = structuredClone(directory.users[name]);
     await directory.held;
     if (directory.isDown) {
       throw new Fault("directory_unavailable", "The directory is down.");
     }
-    if (user === undefined || user.password !== password) {
+    if (user === undefined || !accepts(user)) {
       return undefined;
     }
     const subjects = [`user:ldap:${name}`, ...user.groups.map((group) => `group:ldap:${group}`)];
-    return { id: `ldap:${name}`, source: "ldap", name, publisherName: name, groups: user.groups, subjects };
+    return { id: `ldap:${user.id ?? name}`, source: "ldap", name, publisherName: name, groups: user.groups, subjects };
   }
-  return { signIn };
+  return {
+    signIn: (name, password) => lookUp(name, (user) => user.password === password),
+    findUser: (name) => lookUp(name, () => true),
+    close: () => directory.release?.(),
+  };
 }

@@ -3,6 +3,7 @@ import type { EntraSettings } from "../../config/settings.ts";
 import type { Caller, Subject } from "../../policy/caller.ts";
 import { Fault } from "../../policy/refusal.ts";
 import type { Log } from "../../telemetry/log.ts";
+import type { Clearings } from "../clearings.ts";
 import type { IdentityObserver, Resolution } from "../contract.ts";
 import { badCredential, type Proof, type Refused, type TokenSource } from "../source.ts";
 import { keyOfName, writeName } from "../source-names.ts";
@@ -18,6 +19,7 @@ import { watchTenant } from "./tenant.ts";
 export interface EntraSurroundings {
   readonly primarySource: string;
   readonly cacheLifetimeInMs: number;
+  readonly clearings: Clearings;
   readonly log: Log;
   readonly observer: IdentityObserver;
   /** Whether no keys are fetched. No token is accepted then, and only a lookup contacts Microsoft. */
@@ -33,7 +35,7 @@ const graphUnavailable = "Rolegate cannot get an answer from Microsoft Graph jus
 
 /** One Entra ID tenant as the source `aad`. */
 export function createEntraSource(settings: EntraSettings, surroundings: EntraSurroundings): TokenSource {
-  const { primarySource, cacheLifetimeInMs, log, observer, ignoresTokens = false } = surroundings;
+  const { primarySource, cacheLifetimeInMs, clearings, log, observer, ignoresTokens = false } = surroundings;
   const tenant = watchTenant(settings, log, ignoresTokens);
   const graph = openGraph(settings);
   const audiences = acceptedAudiences(settings.Audience);
@@ -83,15 +85,18 @@ export function createEntraSource(settings: EntraSettings, surroundings: EntraSu
       return holder;
     }
     const listed = holder.groupIds.map((id) => ({ id, name: id }));
+    const asIssued = await callerOf(holder, listed);
     if (graph === undefined && holder.groupList !== "overage") {
-      return { caller: await callerOf(holder, listed), holds: signed.holds };
+      return { caller: asIssued, holds: signed.holds };
     }
     // A token's groups are a lookup made when it was issued, and are believed for as long as any other.
-    const freshForMs = cacheLifetimeInMs - Math.max(Date.now() - (signed.claims.iat ?? 0) * 1000, 0);
+    const ageInMs = Math.max(Date.now() - (signed.claims.iat ?? 0) * 1000, 0);
+    const freshForMs = cacheLifetimeInMs - ageInMs;
+    const clearedAt = clearings.latestFor(asIssued).at;
     const { groups, expiresAt } =
-      holder.groupList === "complete" && freshForMs > 0
+      holder.groupList === "complete" && freshForMs > 0 && performance.now() - ageInMs > clearedAt
         ? { groups: listed, expiresAt: performance.now() + freshForMs }
-        : await membershipOf(holder);
+        : await membershipOf(holder, clearedAt);
     if (groups === undefined) {
       return noAccount;
     }

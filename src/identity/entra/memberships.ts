@@ -6,11 +6,14 @@ export interface Membership {
   readonly expiresAt: number;
 }
 
-/** Has each principal looked up once at a time, however many tokens they send. Nothing is kept afterwards. */
+/**
+ * Has each principal looked up once at a time, however many tokens they send. Nothing is kept afterwards, and no
+ * lookup is shared that began by `clearedAt`.
+ */
 export function shareLookups(
   lookUp: (principal: Principal) => Promise<readonly Group[] | undefined>,
   lifetimeInMs: number,
-): (principal: Principal) => Promise<Membership> {
+): (principal: Principal, clearedAt: number) => Promise<Membership> {
   const running = new Map<string, { readonly expiresAt: number; readonly result: Promise<Membership> }>();
 
   function start(principal: Principal): Promise<Membership> {
@@ -22,9 +25,9 @@ export function shareLookups(
     return result;
   }
 
-  return async (principal) => {
+  return async (principal, clearedAt) => {
     const earlier = running.get(principal.id);
-    if (earlier !== undefined && performance.now() >= earlier.expiresAt) {
+    if (earlier !== undefined && Math.max(performance.now(), clearedAt + lifetimeInMs) >= earlier.expiresAt) {
       // Its answer is already too old for this request, so the next lookup is the one to share.
       await earlier.result;
     }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Agent, request } from "undici";
 
@@ -29,6 +30,8 @@ export interface PatientClient {
 /** Opens a client. One `Retry-After` holds back all its requests to that host, since throttling is per application. */
 export function openPatientClient(): PatientClient {
   const dispatcher = new Agent({ maxResponseSize, connections: 32 });
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
   const pausedUntil = new Map<string, number>();
 
   async function awaitTurn({ origin }: URL, deadline: number): Promise<void> {
@@ -37,7 +40,7 @@ export function openPatientClient(): PatientClient {
       if (resumesAt() >= deadline) {
         throw new Error(`${origin} is throttling or busy, and asks for a longer wait than a lookup may take`);
       }
-      await sleep(Math.ceil(resumesAt() - performance.now()));
+      await sleep(Math.ceil(resumesAt() - performance.now()), undefined, { signal: closing.signal });
     }
   }
 
@@ -59,7 +62,12 @@ export function openPatientClient(): PatientClient {
     }
   }
 
-  return { send, close: () => dispatcher.destroy() };
+  function close(): Promise<void> {
+    closing.abort();
+    return dispatcher.destroy();
+  }
+
+  return { send, close };
 }
 
 /** Reads `Retry-After`: seconds, which Graph may give with a fraction, or a date. */

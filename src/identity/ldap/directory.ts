@@ -26,6 +26,8 @@ export interface Directory {
   traceGroups(login: string): Promise<string[][] | undefined>;
   /** Tries the connection, TLS, the query account and the search bases on every server. It never throws. */
   probe(): Promise<Probe[]>;
+  /** Ends the lookups that are under way. Later ones fail. */
+  close(): void;
 }
 
 const maxTextLength = 1024;
@@ -72,7 +74,7 @@ async function assertBasesExist(client: Client, settings: LdapSettings): Promise
   }
 }
 
-/** Makes a directory. It holds no connection between lookups, so there is nothing to close. */
+/** Makes a directory. It holds no connection between lookups. */
 export function createDirectory(settings: LdapSettings): Directory {
   const servers = createServers(settings);
   const dialects = new Map<string, Dialect>();
@@ -127,6 +129,7 @@ export function createDirectory(settings: LdapSettings): Directory {
       withUser(login, async (dialect, { client }, user) =>
         (await dialect.isShutOut(client, user, false)) ? undefined : dialect.traceGroups(client, user),
       ),
+    close: servers.close,
     probe: () =>
       servers.onEach(async (session) => {
         await assertBasesExist(session.client, settings);

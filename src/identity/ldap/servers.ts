@@ -3,6 +3,7 @@ import { type Client, InvalidCredentialsError, ResultCodeError } from "ldapts";
 import { ldapHostsOf } from "../../config/ldap-hosts.ts";
 import type { LdapSettings } from "../../config/settings.ts";
 import { addressOf, type Endpoint, withConnection } from "./connection.ts";
+import { createDeadlines } from "./deadlines.ts";
 import { ContentError, describeFailure } from "./failure.ts";
 import { createLookupQueue } from "./lookup-queue.ts";
 
@@ -32,6 +33,7 @@ export interface Servers {
   onAny<Result>(work: Work<Result>): Promise<Result>;
   /** Runs `work` on every server. */
   onEach(work: Work<void>): Promise<Probe[]>;
+  close(): void;
 }
 
 const maxSimultaneousLookups = 16;
@@ -66,28 +68,13 @@ async function bindsAs(client: Client, dn: string, password: string): Promise<bo
   }
 }
 
-async function within<Result>(seconds: number, work: (deadline: AbortSignal) => Promise<Result>): Promise<Result> {
-  const controller = new AbortController();
-  const timer = setTimeout(
-    () => {
-      const remedy = "Check Host, Port and UseLDAPS, or raise TimeoutInSeconds.";
-      controller.abort(new Error(`The directory did not finish a lookup in ${seconds} s. ${remedy}`));
-    },
-    Math.min(seconds * 1000, 2 ** 31 - 1),
-  );
-  try {
-    return await work(controller.signal);
-  } finally {
-    clearTimeout(timer);
-  }
-}
-
 /** Settles where the servers are. No connection is held between lookups. */
 export function createServers(settings: LdapSettings): Servers {
   const { UseLDAPS, UseStartTLS, TimeoutInSeconds } = settings;
   const secureContext = createSecureContext({ ca: settings.Ca });
   const endpoints = ldapHostsOf(settings).map((host): Endpoint => ({ ...host, UseLDAPS, UseStartTLS, secureContext }));
   const line = new Set(endpoints);
+  const { within, close } = createDeadlines();
   const inTurn = createLookupQueue(maxSimultaneousLookups);
 
   function visit<Result>(
@@ -148,6 +135,7 @@ export function createServers(settings: LdapSettings): Servers {
   }
 
   return {
+    close,
     onAny: (work) =>
       within(TimeoutInSeconds * endpoints.length, (overall) => inTurn(overall, () => failOver(overall, work))),
     onEach: (work) => Promise.all(endpoints.map((endpoint) => probe(endpoint, work))),

@@ -1,5 +1,7 @@
 import { type Caller, foldName } from "../../policy/caller.ts";
-import { type LocalUser, localUsersTopic, readActiveUsers } from "../../store/local-users.ts";
+import type { Queries } from "../../store/database.ts";
+import { isAdminDeactivated, localAdminTopic } from "../../store/local-admin.ts";
+import { type LocalUser, localUsersTopic, readLocalUsers } from "../../store/local-users.ts";
 import type { Store } from "../../store/store.ts";
 import { keyOfName, writeName } from "../source-names.ts";
 
@@ -40,7 +42,7 @@ export async function mirrorAccounts(store: Store, primarySource: string): Promi
     reload: async (queries, id) => {
       let users: LocalUser[] = [];
       try {
-        users = await readActiveUsers(queries, id);
+        users = await readLocalUsers(queries, { id, active: 1 });
       } finally {
         // The old copy goes even if the read fails, since it is known to be out of date.
         remove(id);
@@ -48,7 +50,7 @@ export async function mirrorAccounts(store: Store, primarySource: string): Promi
       }
     },
     reloadAll: async (queries) => {
-      const users = await readActiveUsers(queries);
+      const users = await readLocalUsers(queries, { active: 1 });
       accountsByName.clear();
       namesById.clear();
       add(users);
@@ -57,8 +59,32 @@ export async function mirrorAccounts(store: Store, primarySource: string): Promi
   return (name) => accountsByName.get(foldName(name));
 }
 
+/** Keeps a copy of whether a backend's `admin` is active, and returns the function that tells. */
+export async function mirrorAdmin(store: Store, backend: string): Promise<() => boolean> {
+  let isActive = false;
+
+  async function reload(queries: Queries): Promise<void> {
+    let isDeactivated = true;
+    try {
+      isDeactivated = await isAdminDeactivated(queries, backend);
+    } finally {
+      isActive = !isDeactivated;
+    }
+  }
+
+  async function reloadAll(queries: Queries): Promise<void> {
+    isActive = !(await isAdminDeactivated(queries, backend));
+  }
+
+  await store.mirror(localAdminTopic(backend), { reload, reloadAll });
+  return () => isActive;
+}
+
 /** The caller that a local user is. */
-export function callerOf({ id, name, groups }: Omit<LocalUser, "passwordHash">, primarySource: string): Caller {
+export function callerOf(
+  { id, name, groups }: Pick<LocalUser, "id" | "name" | "groups">,
+  primarySource: string,
+): Caller {
   return {
     id: `local:${id}`,
     source: "local",

@@ -1,13 +1,13 @@
 import { timingSafeEqual } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { type Caller, foldName, type Subject } from "../../policy/caller.ts";
-import { localGroupExists } from "../../store/local-users.ts";
+import { findNamed } from "../../store/local-names.ts";
 import type { Store } from "../../store/store.ts";
 import type { Resolution } from "../contract.ts";
 import { fingerprint } from "../fingerprint.ts";
 import type { PasswordSource, Proof } from "../source.ts";
 import { keyOfName } from "../source-names.ts";
-import { type Account, callerOf, mirrorAccounts } from "./accounts.ts";
+import { type Account, callerOf, mirrorAccounts, mirrorAdmin } from "./accounts.ts";
 import { imitateVerification, verifyPassword } from "./password-hash.ts";
 
 const maxVerified = 50_000;
@@ -18,15 +18,17 @@ export interface LocalSource extends PasswordSource {
   proofFor(name: string): Proof | undefined;
 }
 
-/** The users and groups in the store, and `admin` if it has a password. */
+/** The users and groups in the store, and `admin` if it has a password and is active for `backend`. */
 export async function createLocalSource(
   store: Store,
+  backend: string,
   adminPassword: string | undefined,
   primarySource: string,
 ): Promise<LocalSource> {
   const findAccount = await mirrorAccounts(store, primarySource);
+  const isAdminActive = await mirrorAdmin(store, backend);
   const admin = callerOf({ id: "admin", name: "admin", groups: [] }, primarySource);
-  const adminProof: Proof = { caller: admin, holds: () => true };
+  const adminProof: Proof = { caller: admin, holds: isAdminActive };
   // A password that fitted a hash always will, so a refresh or a new group needs no place in the hashing queue.
   const verified = new LRUCache<string, true>({ max: maxVerified });
 
@@ -46,7 +48,7 @@ export async function createLocalSource(
 
   async function signIn(login: string, password: string): Promise<Proof | undefined> {
     if (adminPassword && foldName(login) === "admin") {
-      return isSameSecret(password, adminPassword) ? adminProof : undefined;
+      return isSameSecret(password, adminPassword) ? proofFor(login) : undefined;
     }
     const passwordHash = findAccount(login)?.passwordHash;
     if (!passwordHash) {
@@ -62,8 +64,11 @@ export async function createLocalSource(
   }
 
   function proofFor(name: string): Proof | undefined {
+    if (adminPassword && foldName(name) === "admin") {
+      return isAdminActive() ? adminProof : undefined;
+    }
     const account = findAccount(name);
-    return adminPassword && foldName(name) === "admin" ? adminProof : account && proofOf(account);
+    return account && proofOf(account);
   }
 
   async function findUser(name: string): Promise<Caller | undefined> {
@@ -71,7 +76,8 @@ export async function createLocalSource(
   }
 
   async function resolve({ type, name }: Subject): Promise<Resolution> {
-    const exists = type === "user" ? await findUser(name) : await localGroupExists(store, name);
+    const exists =
+      type === "user" ? await findUser(name) : await store.read((queries) => findNamed(queries, type, name));
     return exists ? { key: keyOfName(type, "local", name) } : { problem: `There is no local ${type} "${name}".` };
   }
 

@@ -1,12 +1,10 @@
+import { adminId } from "../../store/local-admin.ts";
 import type { SignInRow } from "../../store/tables.ts";
 import type { LocalSource } from "../local/local-source.ts";
 import type { CheckedLogin } from "../passwords.ts";
 import type { Proof, Source } from "../source.ts";
 import type { AdminStamp } from "./admin-stamp.ts";
 import { hashOf } from "./tokens.ts";
-
-/** The stable identity of the local `admin`. */
-export const adminId = "local:admin";
 
 /** What a sign-in keeps of its user: enough to find them again, and no group or role. */
 export type Holder = Pick<SignInRow, "caller_id" | "source" | "login" | "password_stamp">;

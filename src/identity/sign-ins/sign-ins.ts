@@ -1,5 +1,6 @@
 import type { AuthenticationSettings } from "../../config/settings.ts";
 import type { Caller } from "../../policy/caller.ts";
+import { adminId } from "../../store/local-admin.ts";
 import type { Store } from "../../store/store.ts";
 import type { SignInRow } from "../../store/tables.ts";
 import type { Log } from "../../telemetry/log.ts";
@@ -8,7 +9,7 @@ import type { Passwords } from "../passwords.ts";
 import { badCredential, type Proof, type Refused, type Source } from "../source.ts";
 import { type AdminStamp, createAdminStamp } from "./admin-stamp.ts";
 import type { Permit, SignIns, TokenIssuer } from "./contract.ts";
-import { adminId, createHolders, type Holder } from "./holders.ts";
+import { createHolders, type Holder } from "./holders.ts";
 import { type Ledger, openLedger } from "./ledger.ts";
 import { hashOf } from "./tokens.ts";
 

@@ -48,5 +48,6 @@ export const teams: readonly string[] = [
     expires_at bigint
   )`,
   "create index api_keys_by_holder on api_keys (holder_id)",
+  "create index api_keys_by_age on api_keys (backend, created_at)",
   "create table deactivated_admins (backend text primary key)",
 ];

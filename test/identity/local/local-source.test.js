@@ -2,15 +2,8 @@ import { scryptSync } from "node:crypto";
 import { beforeAll, describe, expect, it } from "vitest";
 import { hashPassword, verifyPassword } from "../../../src/identity/local/password-hash.ts";
 import { localAdminKey } from "../../../src/policy/caller.ts";
-import {
-  addMember,
-  createLocalGroup,
-  createLocalUser,
-  localUsersTopic,
-  removeMember,
-  setActive,
-  setPasswordHash,
-} from "../../../src/store/local-users.ts";
+import { addMember, createLocalGroup, removeMember } from "../../../src/store/local-groups.ts";
+import { createLocalUser, localUsersTopic, setActive, setPasswordHash } from "../../../src/store/local-users.ts";
 import { address, startIdentity, statusOf } from "../start-identity.js";
 
 let hash;
@@ -93,13 +86,15 @@ describe("a local user", () => {
     expect((await identity.resolve({ type: "group", name: "sales" })).problem).toContain("sales");
   });
 
-  it.each(["admin", "ADMIN", "ZOË", "", " bob", "a:b", "a/b", "a\\b", "a\nb", "x".repeat(129)])(
-    "cannot be named %j",
-    async (name) => {
-      const { store } = await startWithZoe();
-      await expect(createLocalUser(store, name, null)).rejects.toMatchObject({ refusal: { status: 400 } });
-    },
-  );
+  it.each(["", "..", " bob", "a:b", "a/b", "a\\b", "a\nb", "x".repeat(129)])("cannot be named %j", async (name) => {
+    const { store } = await startWithZoe();
+    await expect(createLocalUser(store, name, null)).rejects.toMatchObject({ refusal: { status: 400 } });
+  });
+
+  it.each(["admin", "ADMIN", "ZOË"])("cannot take the name %j", async (name) => {
+    const { store } = await startWithZoe();
+    await expect(createLocalUser(store, name, null)).rejects.toMatchObject({ refusal: { status: 409 } });
+  });
 
   it("cannot join a group that does not exist", async () => {
     const { store } = await startWithZoe();

@@ -3,13 +3,8 @@ import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { createIdentity } from "../../../src/identity/identity.ts";
 import { hashPassword } from "../../../src/identity/local/password-hash.ts";
 import { mintTokens } from "../../../src/identity/sign-ins/tokens.ts";
-import {
-  addMember,
-  createLocalGroup,
-  createLocalUser,
-  setActive,
-  setPasswordHash,
-} from "../../../src/store/local-users.ts";
+import { addMember, createLocalGroup } from "../../../src/store/local-groups.ts";
+import { createLocalUser, setActive, setPasswordHash } from "../../../src/store/local-users.ts";
 import { openStore } from "../../../src/store/store.ts";
 import { createLog } from "../../../src/telemetry/log.ts";
 import { scratchFolder } from "../../support/loopback.js";

@@ -1,0 +1,91 @@
+import { randomBytes } from "node:crypto";
+import type { Caller } from "../../policy/caller.ts";
+import { Fault, refusal } from "../../policy/refusal.ts";
+import type { Scope } from "../../policy/scope.ts";
+import { addKey, hasExpired, readKeys, removeKeys } from "../../store/api-keys.ts";
+import type { Queries } from "../../store/database.ts";
+import { adminId, isAdminDeactivated } from "../../store/local-admin.ts";
+import { localLocks, readLocalUsers } from "../../store/local-users.ts";
+import type { Announce, Store } from "../../store/store.ts";
+import type { ApiKeyRow } from "../../store/tables.ts";
+import { hashOf } from "../sign-ins/tokens.ts";
+import type { Refused } from "../source.ts";
+import { mintKey } from "./format.ts";
+import type { KeyHolders } from "./holders.ts";
+
+const maxKeysPerHolder = 100;
+
+/** What a new key is to be. `expiresAt` is in milliseconds since 1970, and null for never. */
+export interface KeyOrder {
+  readonly name: string;
+  readonly scope?: Scope;
+  readonly isConsumeOnly: boolean;
+  readonly expiresAt: number | null;
+}
+
+/** Makes a key for `holder`. The secret that it returns is kept nowhere. */
+export type IssueKey = (holder: Caller, order: KeyOrder) => Promise<{ row: ApiKeyRow; secret: string } | Refused>;
+
+const cannotBeLookedUp = {
+  refusal: refusal(
+    "bad_request",
+    "Rolegate cannot look your account up without your token, so a key would outlive it. Ask a global administrator " +
+      "for a service account (a local user without a password) with a role and a key.",
+  ),
+};
+
+/** Issues the keys of one backend. */
+export function createKeyIssuer(store: Store, backend: string, holders: KeyHolders): IssueKey {
+  return async (caller, { name, scope, isConsumeOnly, expiresAt }) => {
+    const holder = await holders.of(caller);
+    if (holder === undefined) {
+      return cannotBeLookedUp;
+    }
+    const secret = mintKey();
+    // Under the lock of local users, so that a deactivation cannot miss a key that is being made.
+    const row = await store.write(localLocks, async (transaction, announce) => {
+      const made: ApiKeyRow = {
+        ...holder,
+        id: randomBytes(8).toString("hex"),
+        backend,
+        secret_hash: hashOf(secret),
+        name,
+        scope: scope === undefined || scope.length === 0 ? null : JSON.stringify(scope),
+        consume_only: isConsumeOnly ? 1 : 0,
+        created_at: Date.now(),
+        expires_at: expiresAt,
+      };
+      if (await isDeactivated(transaction, made)) {
+        throw new Fault("conflict", `${caller.name} has been deactivated. Activate the account first.`);
+      }
+      await makeRoom(transaction, announce, made);
+      await addKey(transaction, announce, made);
+      return made;
+    });
+    return { row, secret };
+  };
+}
+
+async function isDeactivated(queries: Queries, { backend, holder_id, holder_source }: ApiKeyRow): Promise<boolean> {
+  if (holder_source !== "local") {
+    return false;
+  }
+  if (holder_id === adminId) {
+    return isAdminDeactivated(queries, backend);
+  }
+  const [user] = await readLocalUsers(queries, { id: holder_id.slice("local:".length) });
+  return user?.isActive !== true;
+}
+
+/** Expired keys stay listed, so that their holder can see why one has stopped, until their place is needed. */
+async function makeRoom(transaction: Queries, announce: Announce, { backend, holder_id }: ApiKeyRow): Promise<void> {
+  const held = await readKeys(transaction, { backend, holder_id });
+  if (held.length < maxKeysPerHolder) {
+    return;
+  }
+  const expired = held.find((key) => hasExpired(key, Date.now()));
+  if (expired === undefined) {
+    throw new Fault("conflict", `One user can hold ${maxKeysPerHolder} keys at most. Revoke one first.`);
+  }
+  await removeKeys(transaction, announce, { id: expired.id });
+}

@@ -1,0 +1,45 @@
+import { removeKeys } from "./api-keys.ts";
+import type { Queries } from "./database.ts";
+import { localLocks, type Writer } from "./local-users.ts";
+import { removeSignIns } from "./sign-ins.ts";
+
+/** The stable identity of the local `admin`. */
+export const adminId = "local:admin";
+
+/** The topic on which a backend's `admin` is announced when it is deactivated or activated. */
+export function localAdminTopic(backend: string): string {
+  return `local_admin:${backend}`;
+}
+
+/** Whether `admin` has been deactivated for a backend. */
+export async function isAdminDeactivated(queries: Queries, backend: string): Promise<boolean> {
+  const rows = await queries.selectFrom("deactivated_admins").selectAll().where("backend", "=", backend).execute();
+  return rows.length > 0;
+}
+
+/** Deactivates a backend's `admin`, which ends its sign-ins and keys there for good. */
+export function deactivateAdmin(writer: Writer, backend: string): Promise<void> {
+  return writer.write(localLocks, async (transaction, announce) => {
+    await transaction
+      .insertInto("deactivated_admins")
+      .values({ backend })
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+    announce(localAdminTopic(backend), adminId);
+    await removeSignIns(transaction, announce, { backend, caller_id: adminId });
+    await removeKeys(transaction, announce, { backend, holder_id: adminId });
+  });
+}
+
+/** Lets a backend's `admin` sign in again, and says whether it had been deactivated. It takes no credential. */
+export function reactivateAdmin(writer: Writer, backend: string): Promise<boolean> {
+  return writer.write(localLocks, async (transaction, announce) => {
+    const removed = await transaction
+      .deleteFrom("deactivated_admins")
+      .where("backend", "=", backend)
+      .returningAll()
+      .execute();
+    announce(localAdminTopic(backend), adminId);
+    return removed.length > 0;
+  });
+}
