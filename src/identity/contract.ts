@@ -26,8 +26,6 @@ export interface Identity {
   signIn(name: string, password: string, clientAddress: string): Authentication | Promise<Authentication>;
   readonly signIns: SignIns;
   readonly issueKey: IssueKey;
-  /** Whether the settings give the local `admin` a password, without which there is no such account. */
-  readonly hasLocalAdmin: boolean;
   /** Splits a written name into its source and the name within it. A bare `admin` is the local one, if there is one. */
   locateUser(written: string): SourcedName;
   /** Has every replica look a caller up again on their next request. Without one, everybody. */

@@ -110,7 +110,6 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
     authenticate,
     signIns,
     issueKey: createKeyIssuer(store, backend.name, keyHolders),
-    hasLocalAdmin: settings.LocalAdmin !== undefined,
     locateUser,
     forget,
     signIn: (name, password, address) =>

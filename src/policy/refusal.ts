@@ -7,6 +7,8 @@ const statusByReason = {
   bad_request: 400,
   no_credential: 401,
   bad_credential: 401,
+  key_not_allowed: 403,
+  wrong_password: 403,
   not_found: 404,
   request_timeout: 408,
   resource_busy: 409,

@@ -1,5 +1,4 @@
 import { removeKeys } from "./api-keys.ts";
-import type { Queries } from "./database.ts";
 import { localLocks, type Writer } from "./local-users.ts";
 import { removeSignIns } from "./sign-ins.ts";
 
@@ -9,12 +8,6 @@ export const adminId = "local:admin";
 /** The topic on which a backend's `admin` is announced when it is deactivated or activated. */
 export function localAdminTopic(backend: string): string {
   return `local_admin:${backend}`;
-}
-
-/** Whether `admin` has been deactivated for a backend. */
-export async function isAdminDeactivated(queries: Queries, backend: string): Promise<boolean> {
-  const rows = await queries.selectFrom("deactivated_admins").selectAll().where("backend", "=", backend).execute();
-  return rows.length > 0;
 }
 
 /** Deactivates a backend's `admin`, which ends its sign-ins and keys there for good. */

@@ -1,6 +1,7 @@
 import { type Caller, foldName } from "../../policy/caller.ts";
+import { isAdminDeactivated } from "../../store/administrators.ts";
 import type { Queries } from "../../store/database.ts";
-import { isAdminDeactivated, localAdminTopic } from "../../store/local-admin.ts";
+import { localAdminTopic } from "../../store/local-admin.ts";
 import { type LocalUser, localUsersTopic, readLocalUsers } from "../../store/local-users.ts";
 import type { Store } from "../../store/store.ts";
 import { keyOfName, writeName } from "../source-names.ts";

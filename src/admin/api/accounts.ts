@@ -1,0 +1,56 @@
+import { z } from "zod";
+import { accessLock, keepingAnAdministrator } from "../../access/last-administrator.ts";
+import { looksLikeKey } from "../../identity/keys/format.ts";
+import { maxPasswordLength } from "../../identity/passwords.ts";
+import { foldName } from "../../policy/caller.ts";
+import { managementActions } from "../../policy/need.ts";
+import { Fault } from "../../policy/refusal.ts";
+import { globalScope } from "../../policy/scope.ts";
+import type { Queries } from "../../store/database.ts";
+import { localLocks, type Writer } from "../../store/local-users.ts";
+import type { Call } from "./call.ts";
+import { administrationOf } from "./change.ts";
+import { demand, grantsOf, may } from "./demand.ts";
+
+const minPasswordLength = 8;
+
+/** The name of a local user or group in a body. The store has the exact rule. */
+export const localName = z.string().min(1).max(128);
+
+/** A password that is to be set. */
+export const newPassword = z
+  .string()
+  .min(minPasswordLength)
+  .max(maxPasswordLength)
+  .refine((password) => !looksLikeKey(password.trim()), "has the shape of an API key. Choose another");
+
+/** Runs `work` in one transaction, which is undone if it leaves no global administrator. */
+export function changeAccounts<Result>(
+  call: Call,
+  work: (writer: Writer, transaction: Queries) => Promise<Result>,
+): Promise<Result> {
+  return call.store.write([accessLock, ...localLocks], (transaction, announce) => {
+    const writer: Writer = { write: (_locks, step) => step(transaction, announce) };
+    return keepingAnAdministrator(transaction, administrationOf(call), () => work(writer, transaction));
+  });
+}
+
+/** Refuses with 403 unless the caller may read assignments somewhere, and so needs to know whom there is to assign. */
+export function demandAccountReader(call: Call, deed: string): void {
+  const action = managementActions.readAssignments;
+  const place = grantsOf(call).all.find(({ scope }) => may(call, action, scope));
+  demand(call, action, place?.scope ?? globalScope, deed);
+}
+
+/** Refuses an API key with 403. What could make another credential would outlive its own revocation. */
+export function refuseKey({ caller }: Call, deed: string): void {
+  if (caller.key !== undefined) {
+    throw new Fault("key_not_allowed", `An API key cannot ${deed}. Sign in with a password or a token.`);
+  }
+}
+
+/** Whether a written user is the caller. */
+export function isCaller({ gate, caller }: Call, written: string): boolean {
+  const { source, name } = gate.identity.locateUser(written);
+  return source === caller.source && foldName(name) === foldName(caller.name);
+}

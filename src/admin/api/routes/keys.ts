@@ -1,0 +1,130 @@
+import { z } from "zod";
+import { writeName } from "../../../identity/source-names.ts";
+import { foldName } from "../../../policy/caller.ts";
+import { Fault } from "../../../policy/refusal.ts";
+import type { Scope } from "../../../policy/scope.ts";
+import { type KeyFilter, readKeys, removeKeys } from "../../../store/api-keys.ts";
+import type { ApiKeyRow } from "../../../store/tables.ts";
+import { isCaller, refuseKey } from "../accounts.ts";
+import { type Call, Refused } from "../call.ts";
+import { demandAdministrator, isAdministrator } from "../demand.ts";
+import { pageOf, pageQuery, pageSchema } from "../paging.ts";
+import { created, noContent, ok, type Route, route } from "../route.ts";
+import { pathOf } from "../scopes.ts";
+import { keyOrderSchema, readKeyOrder } from "./key-order.ts";
+
+const keyFields = {
+  id: z.string(),
+  name: z.string(),
+  user: z.string(),
+  scope: z.string().nullable(),
+  consumeOnly: z.boolean(),
+  createdAt: z.iso.datetime(),
+  expiresAt: z.iso.datetime().nullable(),
+};
+const keySchema = z.object(keyFields).meta({ id: "Key" });
+const newKeySchema = z.object({ ...keyFields, key: z.string().describe("Shown only here.") }).meta({ id: "NewKey" });
+
+function holderOf({ gate }: Call, row: ApiKeyRow): string {
+  return writeName({ source: row.holder_source, name: row.holder_name }, gate.identity.primarySource);
+}
+
+function show(call: Call, row: ApiKeyRow): z.infer<typeof keySchema> {
+  return {
+    id: row.id,
+    name: row.name,
+    user: holderOf(call, row),
+    scope: row.scope === null ? null : pathOf(call, JSON.parse(row.scope) as Scope),
+    consumeOnly: row.consume_only === 1,
+    createdAt: new Date(row.created_at).toISOString(),
+    expiresAt: row.expires_at === null ? null : new Date(row.expires_at).toISOString(),
+  };
+}
+
+/** The keys that the caller may see and revoke. A narrowed key is no way to its holder's others. */
+function withinReach(call: Call, deed: string): KeyFilter {
+  const { caller, backendName: backend } = call;
+  if (caller.key?.isConsumeOnly || caller.key?.scope !== undefined) {
+    throw new Fault("key_not_allowed", `A narrowed API key cannot ${deed}. Use another credential.`);
+  }
+  return isAdministrator(call) ? { backend } : { backend, holder_id: caller.id };
+}
+
+async function keysOf(call: Call, rows: readonly ApiKeyRow[], user: string): Promise<ApiKeyRow[]> {
+  const { identity } = call.gate;
+  if (isCaller(call, user)) {
+    return rows.filter((row) => row.holder_id === call.caller.id);
+  }
+  demandAdministrator(call, "list the keys of others");
+  // The name on record comes first: it also finds the keys of someone who has left the directory.
+  const { source, name } = identity.locateUser(user);
+  const named = rows.filter((row) => row.holder_source === source && foldName(row.holder_name) === foldName(name));
+  if (named.length > 0) {
+    return named;
+  }
+  const holder = await identity.lookUp(user);
+  return rows.filter((row) => row.holder_id === holder?.id);
+}
+
+/** API keys. */
+export const keyRoutes: readonly Route[] = [
+  route({
+    method: "get",
+    path: "/keys",
+    action: "key.list",
+    summary: "Lists the caller's API keys, or for a global administrator everyone's.",
+    query: pageQuery.extend({ user: z.string().min(1).max(512).optional() }),
+    replies: { 200: pageSchema(keySchema) },
+    async handle(call, { query }) {
+      const filter = withinReach(call, "list keys");
+      const rows = await call.store.read((queries) => readKeys(queries, filter));
+      const page = pageOf(query.user === undefined ? rows : await keysOf(call, rows, query.user), query, {
+        keyOf: (row) => `${row.created_at} ${row.id}`,
+        textsOf: (row) => [row.id, row.name, holderOf(call, row)],
+        show: (row) => show(call, row),
+      });
+      return ok(page);
+    },
+  }),
+  route({
+    method: "post",
+    path: "/keys",
+    action: "key.create",
+    summary: "Creates an API key for the caller, or for a service account.",
+    body: keyOrderSchema,
+    replies: { 201: newKeySchema },
+    async handle(call, { body }) {
+      call.audited.object = { name: body.name, user: body.user };
+      refuseKey(call, "create keys");
+      const { holder, order } = await readKeyOrder(call, body);
+      const issued = await call.gate.identity.issueKey(holder, order);
+      if ("refusal" in issued) {
+        throw new Refused(issued.refusal);
+      }
+      const shown = show(call, issued.row);
+      call.audited.object = shown;
+      return created({ ...shown, key: issued.secret });
+    },
+  }),
+  route({
+    method: "delete",
+    path: "/keys/{id}",
+    action: "key.revoke",
+    summary: "Revokes one of the caller's API keys, or for a global administrator anyone's.",
+    replies: { 204: null },
+    async handle(call, { params: { id } }) {
+      const filter = { ...withinReach(call, "revoke keys"), id };
+      const [revoked] = await call.store.write([], (transaction, announce) =>
+        removeKeys(transaction, announce, filter),
+      );
+      if (revoked === undefined) {
+        throw new Fault(
+          "not_found",
+          "There is no key with this id that you may revoke. List the keys to see their ids.",
+        );
+      }
+      call.audited.object = show(call, revoked);
+      return noContent;
+    },
+  }),
+];
