@@ -59,6 +59,7 @@ export async function mirrorStored(policy: Policy, options: StoredOptions): Prom
   const { store, backendName: backend, rulebook, resolver } = options;
   const roles = new Map<string, Role>();
   const assignments = new Map<string, StoredAssignment>();
+  const byRole = new Map<string, Set<StoredAssignment>>();
   const declaredWorkspaces = new Set(rulebook.workspaces.map(({ name }) => foldName(name)));
 
   function grant({ id, subject, subjectKey, roleName, scope }: StoredAssignment): void {
@@ -95,7 +96,7 @@ export async function mirrorStored(policy: Policy, options: StoredOptions): Prom
         } else {
           roles.set(key, compileRole(JSON.parse(row.definition) as RoleDefinition));
         }
-        [...assignments.values()].filter(({ roleName }) => roleName === key).forEach(grant);
+        byRole.get(key)?.forEach(grant);
       },
     ),
   );
@@ -136,12 +137,17 @@ export async function mirrorStored(policy: Policy, options: StoredOptions): Prom
           .execute(),
       (row) => row.id,
       (id, row) => {
+        const earlier = assignments.get(id);
+        if (earlier !== undefined) {
+          byRole.get(earlier.roleName)?.delete(earlier);
+        }
         if (row === undefined) {
           assignments.delete(id);
           policy.assignments.remove(id);
         } else {
           const stored = storedOf(row);
           assignments.set(id, stored);
+          byRole.set(stored.roleName, (byRole.get(stored.roleName) ?? new Set<StoredAssignment>()).add(stored));
           grant(stored);
         }
       },

@@ -19,6 +19,7 @@ export interface Workspaces {
   remove(name: string): void;
   find(name: string): Workspace | undefined;
   all(): Workspace[];
+  count(): number;
   /** The first workspace with a pattern that fits any spelling of this resource name. */
   matching(resourceName: string): Workspace | undefined;
 }
@@ -85,7 +86,14 @@ export function createWorkspaces(): Workspaces {
 
   const description = "Holds every resource that lies in no other workspace.";
   put({ name: defaultWorkspace, description, match: [], order: Number.NEGATIVE_INFINITY, origin: "built-in" });
-  return { put, remove, matching, find: (name) => byName.get(foldName(name)), all: () => [...byName.values()] };
+  return {
+    put,
+    remove,
+    matching,
+    find: (name) => byName.get(foldName(name)),
+    all: () => [...byName.values()],
+    count: () => byName.size,
+  };
 }
 
 /** Every replica must agree, so a tie goes by name. */

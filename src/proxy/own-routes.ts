@@ -1,4 +1,5 @@
-import { permissionsOf } from "../policy/permissions.ts";
+import { showCaller } from "../access/caller-view.ts";
+import { writeName } from "../identity/source-names.ts";
 import { refusal } from "../policy/refusal.ts";
 import type { LoginStep } from "../profiles/contract.ts";
 import { refuse, sendJson } from "./answers.ts";
@@ -41,14 +42,7 @@ export async function answerOwnRoute(exchange: Exchange, gate: Gate): Promise<vo
     return refuse(exchange, authentication.refusal, gate.profile);
   }
   const { caller } = authentication;
-  const grants = gate.access.assignments.grantsOf(caller);
+  const writtenName = writeName(caller, gate.identity.primarySource);
   markAllowed(exchange);
-  sendJson(exchange, 200, {
-    name: caller.name,
-    source: caller.source,
-    id: caller.id,
-    role: grants.all[0]?.role.name ?? null,
-    groups: caller.groups,
-    permissions: permissionsOf(grants, gate.profile.usualNeeds),
-  });
+  sendJson(exchange, 200, showCaller(gate.access, caller, writtenName, gate.profile.usualNeeds));
 }

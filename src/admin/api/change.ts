@@ -14,10 +14,18 @@ export function administrationOf({ gate, backendName }: PublicCall): Administrat
   };
 }
 
-/** Runs `work` in one transaction, while no other change of access runs. A `Fault` that it throws undoes it. */
+/**
+ * Runs `work` in one transaction, while no other change of access runs. A `Fault` that it throws undoes it.
+ * `authorize` runs before the wait for the lock, and again after it, when the caller may have lost their right.
+ */
 export function changeAccess<Result>(
   { store, backendName }: PublicCall,
   work: (writing: Writing) => Promise<Result>,
+  authorize?: () => void,
 ): Promise<Result> {
-  return store.write([accessLock], (transaction, announce) => work({ transaction, announce, backendName }));
+  authorize?.();
+  return store.write([accessLock], (transaction, announce) => {
+    authorize?.();
+    return work({ transaction, announce, backendName });
+  });
 }

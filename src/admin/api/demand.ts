@@ -26,6 +26,13 @@ export function demand(call: Call, action: string, scope: Scope, deed: string): 
   }
 }
 
+/** Refuses with 403 a caller who holds no role anywhere. */
+export function demandSomeRole(call: Call, deed: string): void {
+  if (grantsOf(call).all.length === 0) {
+    throw new Fault("no_role", `You hold no role here, and so cannot ${deed}. Ask an administrator for one.`);
+  }
+}
+
 /** Whether the caller is a global administrator. */
 export function isAdministrator(call: Call): boolean {
   return may(call, managementActions.writeAssignments, globalScope);

@@ -1,15 +1,21 @@
 import type { Route } from "./route.ts";
+import { actionRoutes } from "./routes/actions.ts";
+import { assignmentRoutes } from "./routes/assignments.ts";
 import { cacheRoutes } from "./routes/cache.ts";
 import { groupRoutes } from "./routes/groups.ts";
 import { keyRoutes } from "./routes/keys.ts";
 import { loginRoutes } from "./routes/login.ts";
+import { meRoutes } from "./routes/me.ts";
 import { passwordRoutes } from "./routes/password.ts";
+import { roleRoutes } from "./routes/roles.ts";
 import { userRoutes } from "./routes/users.ts";
+import { workspaceRoutes } from "./routes/workspaces.ts";
 
 /** Every file of routes. */
 export const routeFiles: readonly (readonly Route[])[] = [
   // Signing in
   loginRoutes,
+  meRoutes,
   // Accounts and their credentials
   passwordRoutes,
   userRoutes,
@@ -17,5 +23,9 @@ export const routeFiles: readonly (readonly Route[])[] = [
   keyRoutes,
   cacheRoutes,
   // Roles, and where they hold
+  roleRoutes,
+  actionRoutes,
+  assignmentRoutes,
+  workspaceRoutes,
   // Resources and verdicts
 ];

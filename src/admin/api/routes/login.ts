@@ -1,9 +1,11 @@
 import { z } from "zod";
 import type { Permit } from "../../../identity/sign-ins/contract.ts";
-import { mintTokens } from "../../../identity/sign-ins/tokens.ts";
+import { hashOf, mintTokens } from "../../../identity/sign-ins/tokens.ts";
 import type { Refused as RefusedCredential } from "../../../identity/source.ts";
+import { Fault } from "../../../policy/refusal.ts";
+import { removeSignIns } from "../../../store/sign-ins.ts";
 import { type PublicCall, Refused } from "../call.ts";
-import { ok, publicRoute, type Reply, type Route } from "../route.ts";
+import { noContent, ok, publicRoute, type Reply, type Route, route } from "../route.ts";
 
 const largestBody = 64 * 1024;
 
@@ -55,6 +57,22 @@ export const loginRoutes: readonly Route[] = [
     replies: { 200: tokensSchema },
     async handle(call, { body }) {
       return giveTokens(call, await call.gate.identity.signIns.renew("rolegate", body.refreshToken));
+    },
+  }),
+  route({
+    method: "post",
+    path: "/logout",
+    action: "logout",
+    summary: "Ends the sign-in whose access token the request carries.",
+    replies: { 204: null },
+    async handle({ store, backendName, headers }) {
+      const token = (headers.get("authorization") ?? "").replace(/^bearer +/i, "");
+      const signIn = { backend: backendName, access_hash: hashOf(token) };
+      const ended = await store.write([], (transaction, announce) => removeSignIns(transaction, announce, signIn));
+      if (ended.length === 0) {
+        throw new Fault("bad_request", "This credential did not come from a login, so there is no sign-in to end.");
+      }
+      return noContent;
     },
   }),
 ];

@@ -1,0 +1,149 @@
+import { z } from "zod";
+import { type ListedAssignment, listedGrant, showAssignment } from "../../../access/assignment-view.ts";
+import { assignRole } from "../../../access/change-assignments.ts";
+import { keepingAnAdministrator } from "../../../access/last-administrator.ts";
+import { parseName, writeName } from "../../../identity/source-names.ts";
+import { foldName, type Subject } from "../../../policy/caller.ts";
+import { managementActions } from "../../../policy/need.ts";
+import { Fault } from "../../../policy/refusal.ts";
+import { isWithin } from "../../../policy/scope.ts";
+import { type Assignee, removeAssignments } from "../../../store/assignment-rows.ts";
+import type { Call } from "../call.ts";
+import { administrationOf, changeAccess } from "../change.ts";
+import { demand, demandSomeRole, may } from "../demand.ts";
+import { allAssignments, assignmentVisibility, fixedAssignments, listedRow } from "../known-assignments.ts";
+import { pageOf, pageQuery, pageSchema } from "../paging.ts";
+import { created, noContent, ok, type Route, route } from "../route.ts";
+import { assignmentSchema } from "../schemas.ts";
+import { pathOf, scopeFields, scopeOf } from "../scopes.ts";
+
+const { writeAssignments, deleteAssignments } = managementActions;
+
+const subjectName = z
+  .string()
+  .min(1)
+  .max(1024)
+  .refine((text) => text === text.trim() && !/\p{Cc}/u.test(text), {
+    error: "cannot hold a control character, or a space at either end",
+  })
+  .optional();
+const fields = z.object({ user: subjectName, group: subjectName, role: z.string().min(1).max(128), ...scopeFields });
+const listQuery = pageQuery.extend(fields.partial().shape);
+
+function subjectOf({ user, group }: { user?: string; group?: string }): Subject {
+  if (user !== undefined && group === undefined) {
+    return { type: "user", name: user };
+  }
+  if (group !== undefined && user === undefined) {
+    return { type: "group", name: group };
+  }
+  throw new Fault("bad_request", 'Give either "user" or "group", and not both.');
+}
+
+function filterOf(call: Call, query: z.infer<typeof listQuery>): (assignment: ListedAssignment) => boolean {
+  const spellingOf = ({ type, name }: Subject): string =>
+    foldName(`${type} ${writeName(parseName(name, call.gate.settings.Authentication), "")}`);
+  const holder = (query.user ?? query.group) && spellingOf(subjectOf(query));
+  const place = scopeOf(call, query);
+  return ({ subject, roleName, scope }) =>
+    isWithin(scope, place) &&
+    (query.scope === undefined || scope.length === place.length) &&
+    (query.role === undefined || foldName(roleName) === foldName(query.role)) &&
+    (holder === undefined || spellingOf(subject) === holder);
+}
+
+async function lookUp({ gate }: Call, subject: Subject): Promise<Assignee> {
+  const resolution = await gate.identity.resolve(subject);
+  if ("problem" in resolution) {
+    throw new Fault("bad_request", `The ${subject.type} "${subject.name}" cannot hold a role. ${resolution.problem}`);
+  }
+  return { type: subject.type, ...parseName(subject.name, gate.settings.Authentication), key: resolution.key };
+}
+
+function unknownAssignment(): Fault {
+  return new Fault("not_found", "There is no such assignment that you may see. List the assignments for their ids.");
+}
+
+function demandRemoval(call: Call, assignment: ListedAssignment): void {
+  call.audited.object = { ...showAssignment(call.gate.access, assignment) };
+  if (!may(call, deleteAssignments, assignment.scope) && !assignmentVisibility(call)(assignment)) {
+    throw unknownAssignment();
+  }
+  demand(call, deleteAssignments, assignment.scope, "delete this assignment");
+}
+
+/** Who holds which role where. */
+export const assignmentRoutes: readonly Route[] = [
+  route({
+    method: "get",
+    path: "/assignments",
+    action: "assignment.list",
+    summary: "Lists the caller's own assignments, and those in scopes where they may read assignments.",
+    query: listQuery,
+    replies: { 200: pageSchema(assignmentSchema) },
+    async handle(call, { query }) {
+      const fits = filterOf(call, query);
+      const assignments = (await allAssignments(call)).filter(fits).filter(assignmentVisibility(call));
+      return ok(
+        pageOf(assignments, query, {
+          keyOf: ({ scope, subject, roleName, id }) =>
+            [scope.join("/"), foldName(subject.name), roleName, id].join("\n"),
+          textsOf: ({ scope, subject, roleName }) => [subject.name, roleName, scope.join("/")],
+          show: (assignment) => showAssignment(call.gate.access, assignment),
+        }),
+      );
+    },
+  }),
+  route({
+    method: "post",
+    path: "/assignments",
+    action: "assignment.create",
+    summary: "Gives a user or group a role: globally, in a workspace, or at a scope.",
+    body: fields,
+    replies: { 200: assignmentSchema, 201: assignmentSchema },
+    async handle(call, { body }) {
+      const { access } = call.gate;
+      const subject = subjectOf(body);
+      const scope = scopeOf(call, body);
+      call.audited.object = { [subject.type]: subject.name, role: body.role, scope: pathOf(call, scope) };
+      const authorize = (): void => demand(call, writeAssignments, scope, `assign roles at ${pathOf(call, scope)}`);
+      // Only someone who may assign roles gets to ask a directory who is in it.
+      authorize();
+      const assignee = await lookUp(call, subject);
+      const { row, isNew } = await changeAccess(
+        call,
+        (writing) => assignRole(writing, access, { assignee, roleName: body.role, scope }),
+        authorize,
+      );
+      const shown = showAssignment(access, listedRow(call, row));
+      call.audited.object = { ...shown };
+      return isNew ? created(shown) : ok(shown);
+    },
+  }),
+  route({
+    method: "delete",
+    path: "/assignments/{id}",
+    action: "assignment.delete",
+    summary: "Takes a role away.",
+    replies: { 204: null },
+    async handle(call, { params: { id } }) {
+      demandSomeRole(call, "delete assignments");
+      const fixed = fixedAssignments(call).find((assignment) => assignment.id === id);
+      if (fixed !== undefined) {
+        demandRemoval(call, listedGrant(fixed, fixed.subject));
+        throw new Fault("conflict", "This assignment comes from the settings, and can be changed only there.");
+      }
+      await changeAccess(call, (writing) =>
+        keepingAnAdministrator(writing.transaction, administrationOf(call), async () => {
+          const [row] = await removeAssignments(writing, { id });
+          if (row === undefined) {
+            throw unknownAssignment();
+          }
+          // The verdict is on the very row that went, and a refusal puts it back.
+          demandRemoval(call, listedRow(call, row));
+        }),
+      );
+      return noContent;
+    },
+  }),
+];

@@ -1,0 +1,18 @@
+import { z } from "zod";
+
+/** Where something was defined. */
+export const originSchema = z.enum(["built-in", "settings", "store"]).describe("Only `store` can be changed.");
+
+/** An `AssignmentView`. */
+export const assignmentSchema = z
+  .object({
+    id: z.string(),
+    user: z.string().optional(),
+    group: z.string().optional(),
+    role: z.string(),
+    scope: z.string(),
+    workspace: z.string().nullable(),
+    origin: originSchema,
+    problem: z.string().optional().describe("Why it grants nothing."),
+  })
+  .meta({ id: "Assignment" });
