@@ -63,6 +63,7 @@ const backend = z.object({
   Url: backendUrl,
   Profile: profile.default("microsoft-ml-server"),
   Name: text.optional(),
+  Model: text.optional(),
   Credential: credentialSchema.prefault({}),
   Tls: backendTls.prefault({}),
   ConnectTimeoutInSeconds: timeout.default(10),

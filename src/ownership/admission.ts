@@ -8,7 +8,15 @@ import { addClaim } from "../store/resources.ts";
 import { type Change, type Claim, conflicts, familiesOf, mustWait, takesAway } from "./change.ts";
 import { type Claims, leaseInMs } from "./claims.ts";
 import type { Family } from "./family.ts";
-import { allAllowed, changeOf, changesRecords, type Inquiry, type Petition, withRenameTarget } from "./inquiry.ts";
+import {
+  allAllowed,
+  changeOf,
+  changesRecords,
+  decisive,
+  type Inquiry,
+  type Petition,
+  withRenameTarget,
+} from "./inquiry.ts";
 import type { Judgement } from "./judge.ts";
 import { familyKey, nameRules } from "./names.ts";
 import { recordPrivate } from "./private-resources.ts";
@@ -131,6 +139,22 @@ export function createAdmit(
     return { judgements, record: (outcome) => recordPrivate(records, petition.caller, kind, outcome) };
   }
 
+  /** The backend may vouch for the caller, or may not have the resource at all. */
+  async function reconsider(petition: Petition): Promise<Admission> {
+    const { judgements } = await inquiry.inquire(petition);
+    const { need, verdict, facts, placedIn } = decisive(judgements);
+    const { resource } = need;
+    const mayBeAbsent =
+      !verdict.allowed && verdict.reason !== "no_role" && !facts?.nameExists && placedIn === undefined;
+    if (need.saysAbsent && resource !== undefined && mayBeAbsent && policy.isEnforced) {
+      const held = await profile.inspect?.(resource, petition.backend);
+      if (held?.every(({ name }) => !names.mayBeSame(name, resource.name))) {
+        throw new Fault("not_found", `${resource.name} is not among the backend's ${resource.kind}.`);
+      }
+    }
+    return { judgements };
+  }
+
   return (asked) => {
     if (asked.needs.some(changesRecords)) {
       return admitChange(withRenameTarget(asked));
@@ -140,6 +164,6 @@ export function createAdmit(
       return admitPrivate(asked, privateKind);
     }
     const judgements = inquiry.judgeAll(asked, records);
-    return allAllowed(judgements) ? { judgements } : inquiry.inquire(asked);
+    return allAllowed(judgements) ? { judgements } : reconsider(asked);
   };
 }

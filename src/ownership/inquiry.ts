@@ -39,7 +39,7 @@ export function decisive(judgements: readonly Judgement[]): Judgement {
 
 /** Whether a need goes through a claim. */
 export function changesRecords(need: RequestNeed): boolean {
-  return need.resource !== undefined && (isChange(need.operation) || need.removes === true);
+  return need.resource !== undefined && !need.leavesRecord && (isChange(need.operation) || need.removes === true);
 }
 
 /** A rename also publishes its new name. */
@@ -101,7 +101,7 @@ export function createInquiry(records: Records, profile: Profile, judge: Judge, 
     }
     // A whole name is the caller's only if the backend holds no version of it that the records lack.
     const restsOnOwning = verdict.grant.role.reach(need) === "own";
-    return restsOnOwning && isChange(need.operation) && profile.versioned && need.resource?.version === undefined;
+    return restsOnOwning && changesRecords(need) && profile.versioned && need.resource?.version === undefined;
   }
 
   /** Whether the need would be met if the backend gave the answer that suits the caller best. */

@@ -85,7 +85,7 @@ export function createJudge(policy: Policy, names: NameRule, vouching: Vouching)
     const { facts, standing, placedIn } = isUnplacedNewName
       ? placed(found.facts, wishedWorkspace ?? onlyWorkspaceFor(asked, grants, workspaces))
       : found;
-    const overwrites = asked.operation === "publish" && facts.exists && !asked.assignsVersion;
+    const overwrites = asked.operation === "publish" && facts.exists && !asked.assignsVersion && !asked.neverOverwrites;
     const need: Need = overwrites ? { ...asked, operation: "update" } : asked;
     return { need, standing, facts, placedIn, verdict: decide(grants, need, standing) };
   }

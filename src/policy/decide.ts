@@ -8,8 +8,12 @@ import type { Verdict } from "./verdict.ts";
  * `standing` belongs to the need's resource; without one, only global roles count for a resource.
  */
 export function decide(grants: Grants, need: Need, standing?: Standing): Verdict {
-  if (grants.all.length === 0) {
+  const [highest] = grants.all;
+  if (highest === undefined) {
     return { allowed: false, reason: "no_role" };
+  }
+  if (need.isForAnyRole) {
+    return { allowed: true, grant: highest };
   }
   // Whoever may read their own resources may ask for a listing, which then shows only those.
   const isOwn = standing?.owner === "caller" || (need.operation === "list" && need.resource === undefined);
@@ -33,7 +37,7 @@ export function decide(grants: Grants, need: Need, standing?: Standing): Verdict
   if (inScope.length > 0) {
     return { allowed: false, reason: "role_too_low", nearest: inScope[0] };
   }
-  return { allowed: false, reason: "outside_scope", nearest: grants.all[0] };
+  return { allowed: false, reason: "outside_scope", nearest: highest };
 }
 
 function grantsInScope(grants: Grants, need: Need, standing: Standing | undefined): readonly Assignment[] {

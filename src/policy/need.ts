@@ -31,6 +31,8 @@ export interface Need {
   readonly resource?: Resource;
   /** Only the resource's creator meets this need, whatever the role. */
   readonly private?: boolean;
+  /** Any role at all meets this need, as for a backend's static web page. */
+  readonly isForAnyRole?: boolean;
   /** Where access is to be managed, for a need that is about a scope and not a resource. */
   readonly scope?: Scope;
 }

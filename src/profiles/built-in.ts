@@ -1,6 +1,20 @@
-import type { ProfileDefinition } from "./contract.ts";
+import { compileProfile } from "./compile.ts";
+import type { Profile, ProfileDefinition, Site } from "./contract.ts";
 import { microsoftMlServer } from "./microsoft-ml-server/profile.ts";
 import { openInference } from "./open-inference/profile.ts";
 
+/** A new backend is a folder, and a line here. Each call makes a profile with caches of its own. */
+const definitions: ReadonlyMap<string, (site: Site) => ProfileDefinition> = new Map([
+  ["microsoft-ml-server", () => microsoftMlServer],
+
+  ["open-inference", () => openInference],
+]);
+
 /** The profiles that `Backend.Profile` can name. */
-export const builtInProfiles: readonly ProfileDefinition[] = [microsoftMlServer, openInference];
+export const builtInProfileNames: readonly string[] = [...definitions.keys()].sort();
+
+/** Compiles a built-in profile, if there is one of that name. */
+export function builtInProfile(name: string, site: Site = {}): Profile | undefined {
+  const define = definitions.get(name.toLowerCase());
+  return define && compileProfile(define(site));
+}

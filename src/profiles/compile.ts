@@ -27,6 +27,7 @@ const configureActions: Record<string, string> = {
 
 const unknownRoute: Route = {
   operation: "unknown",
+  action: workspaceAction(inferenceActions.unknown),
   needs: () => [{ operation: "unknown", action: workspaceAction(inferenceActions.unknown) }],
 };
 
@@ -67,6 +68,9 @@ export function compileProfile(definition: ProfileDefinition): Profile {
       .filter((operation) => operation !== "public")
       .map((operation) => ({ operation, action: workspaceAction(usualAction(definition, operation, "POST")) })),
     errorBody: definition.errorBody ?? ((refusal) => ({ error: refusal.message })),
+    droppedHeaders: definition.droppedHeaders ?? [],
+    canonicalName: definition.canonicalName ?? ((name) => name),
+    inventory: definition.inventory,
     inspect: definition.inspect ?? (table.Exists && compileExistence(table.Exists, table.Paths)),
     match(method, written) {
       const target = readTarget(written);
@@ -98,6 +102,7 @@ function compileRoute(
 
   return {
     operation,
+    action,
     listing: hooks.rewrite
       ? { filter: hooks.rewrite }
       : row.List && compileListing(row.List, kind, { operation, action }),

@@ -7,6 +7,15 @@ import type { RouteTable, WrittenRouteRow } from "./route-table.ts";
 export interface RequestNeed extends Need {
   /** The backend chooses the new version, so this publish overwrites nothing. */
   readonly assignsVersion?: boolean;
+  /** The backend refuses a name that exists, so this stays a publish, and the client hears the backend's own answer. */
+  readonly neverOverwrites?: boolean;
+  /**
+   * The update or delete is to something inside the resource, or can be undone, and names it by an id that is never
+   * given out again. The record stays as it is, so no claim is needed.
+   */
+  readonly leavesRecord?: boolean;
+  /** Clients probe for a name before they create it: one that exists nowhere gets 404, where a read would get 403. */
+  readonly saysAbsent?: boolean;
   /** The whole name moves to this one. */
   readonly renameTo?: string;
   /** The backend will make and name a resource of this kind, which is private to the caller. */
@@ -91,6 +100,12 @@ export interface RouteHooks {
   rewrite?(reply: unknown, viewer: Viewer): unknown;
 }
 
+/** What the settings tell a profile about its backend. */
+export interface Site {
+  /** `Backend.Model`: the model that serves a request which names none. */
+  readonly model?: string;
+}
+
 /** A backend, as its folder describes it: a route table, plus small functions. */
 export interface ProfileDefinition {
   readonly table: Omit<Partial<RouteTable>, "Routes" | "Paths"> & {
@@ -101,7 +116,13 @@ export interface ProfileDefinition {
   /** The Azure actions of the backend's resources, where they are not those of an inference server. */
   readonly actions?: Partial<Record<Operation, string>>;
   /** The body of a refusal, in the shape that the backend's clients parse. */
-  errorBody?(refusal: Refusal): unknown;
+  errorBody?(refusal: Refusal, target: string): unknown;
+  /** Request headers, in lower case, that would make the backend do something else than what was authorized. */
+  readonly droppedHeaders?: readonly string[];
+  /** The form in which needs carry a name, for one that an administrator typed. */
+  canonicalName?(name: string): string;
+  /** Asks for every resource that can have an owner. */
+  inventory?(backend: Backend): Promise<(Held & { readonly kind: string })[]>;
   /** Asks what the backend holds under a resource's name. */
   inspect?(resource: Resource, backend: Backend): Promise<Held[]>;
   /** Whether `inspect` can name publishers. */
@@ -111,6 +132,7 @@ export interface ProfileDefinition {
 /** One compiled route. */
 export interface Route {
   readonly operation: Operation;
+  readonly action: string;
   readonly answeredBy?: LoginStep;
   /** What a request takes. Every need must be met, and the first is the one that logs and metrics report. */
   needs(request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;
@@ -144,6 +166,9 @@ export interface Profile {
   readonly usualNeeds: readonly Need[];
   /** Finds the route of a request target. Throws a `Fault` for one that the backend could read differently. */
   match(method: string, target: string): Match;
-  errorBody(refusal: Refusal): unknown;
+  errorBody(refusal: Refusal, target: string): unknown;
+  readonly droppedHeaders: readonly string[];
+  canonicalName(name: string): string;
+  readonly inventory?: ProfileDefinition["inventory"];
   readonly inspect?: (resource: Resource, backend: Backend) => Promise<Held[]>;
 }

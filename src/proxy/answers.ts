@@ -55,5 +55,5 @@ export function refuse(exchange: Exchange, refusal: Refusal, profile: Profile): 
   if (refusal.retryAfterInSeconds !== undefined) {
     headers.push("retry-after", String(Math.ceil(refusal.retryAfterInSeconds)));
   }
-  sendJson(exchange, refusal.status, profile.errorBody(refusal), headers);
+  sendJson(exchange, refusal.status, profile.errorBody(refusal, exchange.target), headers);
 }

@@ -15,6 +15,8 @@ export interface Upstream {
   readonly budget: BodyBudget;
   /** The names of the sources of identities, the primary one first. */
   readonly sources: readonly string[];
+  /** The request headers that the profile keeps from the backend. */
+  readonly droppedHeaders: readonly string[];
 }
 
 /**
@@ -48,10 +50,10 @@ async function forwardOnce(
   credential: CredentialHeader | undefined,
 ): Promise<Reply> {
   const { method, target, response } = exchange;
-  const { pool, budget, sources } = upstream;
+  const { pool, budget } = upstream;
   const given = await bodyForBackend(exchange, budget);
   const body = Buffer.isBuffer(given) && given.length === 0 ? null : given;
-  const headers = headersForBackend(exchange, { credential, sources, readsReply: hold !== "nothing" });
+  const headers = headersForBackend(exchange, upstream, credential, hold !== "nothing");
   const isRepeatable = (method === "GET" || method === "HEAD") && hold !== "unless-stream";
 
   let controller: Dispatcher.DispatchController | undefined;

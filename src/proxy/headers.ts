@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import type { TLSSocket } from "node:tls";
 import type { Caller } from "../policy/caller.ts";
 import type { Exchange } from "./exchange.ts";
+import type { Upstream } from "./forward.ts";
 
 const hopByHop = [
   "connection",
@@ -47,14 +48,6 @@ export interface CredentialHeader {
   readonly value: string;
 }
 
-/** What, beside the request itself, goes into the headers that the backend gets. */
-export interface HeaderOptions {
-  /** The names of the sources of identities, the primary one first. */
-  readonly sources: readonly string[];
-  readonly credential: CredentialHeader | undefined;
-  readonly readsReply: boolean;
-}
-
 function namedByConnection(headers: IncomingHttpHeaders): string[] | undefined {
   const connection = headers.connection;
   if (connection === undefined || connection === "keep-alive" || connection === "close") {
@@ -85,12 +78,27 @@ function qualifiedName({ source, name }: Caller, sources: readonly string[]): st
   return source === sources[0] && !looksQualified ? name : `${source}:${name}`;
 }
 
+/**
+ * Whether a page came from Rolegate's own address. The backend is then told that it came from its own, as it would
+ * have without a proxy. Any other origin is passed on, for the backend to turn away.
+ */
+export function isOriginOf(origin: string, host: string): boolean {
+  return /^https?:\/\//.test(origin) && origin.slice(origin.indexOf("//") + 2) === host.toLowerCase();
+}
+
 /** The headers for the backend, as a flat list of names and values. */
-export function headersForBackend(exchange: Exchange, options: HeaderOptions): string[] {
+export function headersForBackend(
+  exchange: Exchange,
+  upstream: Upstream,
+  credential: CredentialHeader | undefined,
+  readsReply: boolean,
+): string[] {
   const { request, peer, caller, finding } = exchange;
   const given = request.headers;
   const alsoHopByHop = namedByConnection(given);
-  const credentialName = options.credential && plainName(options.credential.name);
+  const credentialName = credential && plainName(credential.name);
+  const before = peer.isTrustedProxy ? given : {};
+  const host = String(before["x-forwarded-host"] ?? given.host ?? "");
   const headers: string[] = [];
   for (const name in given) {
     const plain = plainName(name);
@@ -98,29 +106,30 @@ export function headersForBackend(exchange: Exchange, options: HeaderOptions): s
       droppedFromRequests.has(plain) ||
       droppedFamilies.test(plain) ||
       plain === credentialName ||
+      upstream.droppedHeaders.includes(plain) ||
       alsoHopByHop?.includes(name) ||
       (plain !== name && plain.startsWith("content-")) ||
-      (options.readsReply && droppedForReading.has(plain));
+      (readsReply && droppedForReading.has(plain));
     if (!isDropped) {
-      headers.push(name, String(given[name]));
+      const value = String(given[name]);
+      headers.push(name, name === "origin" && isOriginOf(value, host) ? new URL(upstream.pool.url).origin : value);
     }
   }
 
-  const before = peer.isTrustedProxy ? given : {};
   const chain = before["x-forwarded-for"];
   const protocol = (request.socket as TLSSocket).encrypted ? "https" : "http";
   headers.push("x-forwarded-for", chain === undefined ? peer.address : `${chain}, ${peer.address}`);
   headers.push("x-forwarded-proto", String(before["x-forwarded-proto"] ?? protocol));
-  headers.push("x-forwarded-host", String(before["x-forwarded-host"] ?? given.host ?? ""));
+  headers.push("x-forwarded-host", host);
   headers.push("x-request-id", exchange.id);
   if (caller !== undefined) {
-    headers.push("x-forwarded-user", asHeaderValue(qualifiedName(caller, options.sources)));
+    headers.push("x-forwarded-user", asHeaderValue(qualifiedName(caller, upstream.sources)));
   }
   if (finding?.verdict.allowed) {
     headers.push("x-forwarded-role", asHeaderValue(finding.verdict.grant.role.name));
   }
-  if (options.credential !== undefined) {
-    headers.push(options.credential.name, options.credential.value);
+  if (credential !== undefined) {
+    headers.push(credential.name, credential.value);
   }
   return headers;
 }

@@ -1,7 +1,6 @@
 import { decisive } from "../ownership/inquiry.ts";
 import { refusal } from "../policy/refusal.ts";
 import { explainFinding } from "../policy/wording.ts";
-import type { Match, ProfileRequest } from "../profiles/contract.ts";
 import { refuse } from "./answers.ts";
 import { authenticate } from "./authenticate.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
@@ -9,10 +8,10 @@ import { checkFraming } from "./framing.ts";
 import type { Gate } from "./gate.ts";
 import { relayLogin } from "./login-relay.ts";
 import { answerLogin } from "./login-routes.ts";
+import { readNeeds } from "./needs.ts";
 import { answerOwnRoute, isOwnRoute } from "./own-routes.ts";
 import { pass, passChange, passListing } from "./pass.ts";
 import { createQuestions } from "./questions.ts";
-import { readBody } from "./request-body.ts";
 import { wishedWorkspace } from "./workspace-header.ts";
 
 /** The way of a request: classify, authenticate, decide, forward, record. A fault at any step ends it. */
@@ -43,7 +42,7 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
   const backend = createQuestions(upstream, exchange);
 
   // Reading the needs may take the body, so it waits until the caller is known.
-  const needs = await route.needs(profileRequest(exchange, match, gate), backend);
+  const needs = await readNeeds(exchange, match, gate, caller, backend);
   const { judgements, record } = await ownership.admit({
     caller,
     needs,
@@ -65,9 +64,4 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
     return passListing(exchange, gate, route.listing, ownership.viewer(caller));
   }
   return pass(exchange, gate);
-}
-
-function profileRequest(exchange: Exchange, { parameters, query }: Match, gate: Gate): ProfileRequest {
-  const { method, request } = exchange;
-  return { method, headers: request.headers, parameters, query, body: () => readBody(exchange, gate.upstream.budget) };
 }

@@ -35,7 +35,7 @@ export function refuseUnreadable(
   }
   const { status, reason } = unreadable;
   const id = randomUUID();
-  const body = JSON.stringify(profile.errorBody(unreadable));
+  const body = JSON.stringify(profile.errorBody(unreadable, ""));
   const head = [
     `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
     "connection: close",

@@ -25,12 +25,12 @@ async function shakeHands(
   const { default: httpProxy } = await import("http-proxy");
   const { request, response } = exchange;
   const { socket } = request;
-  const { pool, sources } = upstream;
+  const { pool } = upstream;
   if (socket.destroyed) {
     throw clientLeft();
   }
 
-  request.headers = handshakeHeaders(headersForBackend(exchange, { credential, sources, readsReply: false }));
+  request.headers = handshakeHeaders(headersForBackend(exchange, upstream, credential, false));
   const agent = pool.url.startsWith("https:") ? new Agent(pool.tls) : undefined;
   const proxy = httpProxy.createProxyServer({ target: pool.url, changeOrigin: true, agent });
   exchange.forwardedAt = performance.now();

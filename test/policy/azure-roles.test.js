@@ -3,13 +3,12 @@ import { readRoleDefinitions } from "../../src/access/role-definition.ts";
 import { coversAction } from "../../src/policy/actions.ts";
 import { decide } from "../../src/policy/decide.ts";
 import { manageAccess, managementActions } from "../../src/policy/need.ts";
-import { builtInProfiles } from "../../src/profiles/built-in.ts";
-import { compileProfile } from "../../src/profiles/compile.ts";
+import { builtInProfile } from "../../src/profiles/built-in.ts";
 import { classify } from "../profiles/classify.js";
 import { accessUnder, callerIn, grantsUnder } from "../support/policy.js";
 
 const ml = "Microsoft.MachineLearningServices/workspaces";
-const legacy = compileProfile(builtInProfiles.find(({ table }) => table.Name === "microsoft-ml-server"));
+const legacy = builtInProfile("microsoft-ml-server");
 const requests = {
   list: "GET /services/churn/v1",
   consume: "POST /api/churn/v1",

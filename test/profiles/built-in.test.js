@@ -1,16 +1,15 @@
 import { describe, expect, test } from "vitest";
-import { builtInProfiles } from "../../src/profiles/built-in.ts";
-import { compileProfile, methodsOf } from "../../src/profiles/compile.ts";
+import { builtInProfile } from "../../src/profiles/built-in.ts";
+import { methodsOf } from "../../src/profiles/compile.ts";
 import { profileFileSchema } from "../../src/profiles/profile-file.ts";
 import { backendOf, classify, summarise } from "./classify.js";
 import { expectedRoutes } from "./expected-routes.js";
 
-const named = (name) => compileProfile(builtInProfiles.find(({ table }) => table.Name === name));
-const legacy = named("microsoft-ml-server");
-const inference = named("open-inference");
+const legacy = builtInProfile("microsoft-ml-server");
+const inference = builtInProfile("open-inference");
 
 describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
-  const profile = named(name);
+  const profile = builtInProfile(name);
 
   test.each(routes)("$method $path needs $operation", async ({ method, path, operation, action, resource, others }) => {
     const [need, ...more] = await classify(profile, `${method} ${path}?verbose=1`);

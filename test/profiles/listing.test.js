@@ -1,13 +1,11 @@
 import { expect, test } from "vitest";
-import { builtInProfiles } from "../../src/profiles/built-in.ts";
-import { compileProfile } from "../../src/profiles/compile.ts";
+import { builtInProfile } from "../../src/profiles/built-in.ts";
 import { transformJson } from "../../src/profiles/long-numbers.ts";
 import { profileOf } from "./classify.js";
 
 const viewer = {
   see: ({ name, version }) => ({ may: ({ operation }) => operation === "list" && name === "m1" && version !== "2" }),
 };
-const named = (name) => compileProfile(builtInProfiles.find(({ table }) => table.Name === name));
 const [m1, m2] = [{ name: "m1" }, { name: "m2" }];
 const versions = [
   { ...m1, version: "1" },
@@ -21,7 +19,7 @@ test.each([
   ["open-inference", "GET", "/v2/models", { models: ["m1", "m2"] }, { models: ["m1"] }],
   ["open-inference", "GET", "/v2/models/stats", { model_stats: [m1, m2] }, { model_stats: [m1] }],
 ])("%s: %s %s keeps what the caller may read", (name, method, path, reply, expected) => {
-  expect(named(name).match(method, path).route.listing.filter(reply, viewer)).toEqual(expected);
+  expect(builtInProfile(name).match(method, path).route.listing.filter(reply, viewer)).toEqual(expected);
 });
 
 const row = { Method: "GET", Path: "/all", Operation: "list", List: { Items: "page.items", Name: "meta.name" } };

@@ -3,8 +3,7 @@ import { describe, expect, test } from "vitest";
 import { createAssignments } from "../../src/policy/assignments.ts";
 import { declarableRoles } from "../../src/policy/built-in-roles.ts";
 import { decide } from "../../src/policy/decide.ts";
-import { builtInProfiles } from "../../src/profiles/built-in.ts";
-import { compileProfile } from "../../src/profiles/compile.ts";
+import { builtInProfile } from "../../src/profiles/built-in.ts";
 import { classify } from "./classify.js";
 import { expectedRoutes } from "./expected-routes.js";
 
@@ -59,7 +58,7 @@ function isAllowed({ role, owner }, needs) {
 const collated = (text) => text?.normalize("NFKC").replaceAll("\u200b", "").trim().toUpperCase();
 
 describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
-  const profile = compileProfile(builtInProfiles.find(({ table }) => table.Name === name));
+  const profile = builtInProfile(name);
 
   test("gives each plain path the verdict of the table of roles", async () => {
     for (const { method, path, operation } of routes) {

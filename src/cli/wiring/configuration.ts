@@ -4,7 +4,7 @@ import { authorizationWarnings } from "../../access/warnings.ts";
 import { type LoadedSettings, loadSettings, readDocument, type SettingsSources } from "../../config/load.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import { ambiguousEmptyList, implicitRole } from "../../policy/implicit-role.ts";
-import { builtInProfiles } from "../../profiles/built-in.ts";
+import { builtInProfile, builtInProfileNames } from "../../profiles/built-in.ts";
 import { compileProfile } from "../../profiles/compile.ts";
 import type { Profile } from "../../profiles/contract.ts";
 import { profileFileSchema } from "../../profiles/profile-file.ts";
@@ -59,13 +59,13 @@ function readProfile({ settings, locate }: LoadedSettings): Profile {
   if (isAbsolute(name)) {
     return compileProfile({ table: readDocument(name, profileFileSchema) });
   }
-  const definition = builtInProfiles.find(({ table }) => table.Name === name.toLowerCase());
-  if (definition === undefined) {
-    const names = builtInProfiles.map(({ table }) => table.Name).join(", ");
+  const profile = builtInProfile(name, { model: settings.Backend.Model });
+  if (profile === undefined) {
+    const names = builtInProfileNames.join(", ");
     const message = `there is no built-in profile "${name}". Write one of ${names}, or the path of a profile file.`;
     throw new SettingsError([{ where: locate(["Backend", "Profile"]), key: "Backend.Profile", message }]);
   }
-  return compileProfile(definition);
+  return profile;
 }
 
 function profileWarnings({ inspect, table }: Profile): string[] {

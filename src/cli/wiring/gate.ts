@@ -67,7 +67,7 @@ export async function openGate(
     settleAfterInMs: Backend.SettleAfterInSeconds * 1000,
     log,
   });
-  const upstream = openUpstream(settings, log);
+  const upstream = openUpstream(configuration, log);
   const backend = createQuestions(upstream);
 
   return {

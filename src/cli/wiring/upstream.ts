@@ -7,14 +7,16 @@ import { createQuestions } from "../../proxy/questions.ts";
 import { createBodyBudget } from "../../proxy/request-body.ts";
 import { serviceAccountCredential } from "../../proxy/service-account.ts";
 import type { Log } from "../../telemetry/log.ts";
+import type { Configuration } from "./configuration.ts";
 
 /** Builds the way to the backend, with the configured credential. Nothing is contacted yet. */
-export function openUpstream(settings: Settings, log: Log): Upstream {
+export function openUpstream({ settings, profile }: Configuration, log: Log): Upstream {
   const anonymous: Upstream = {
     pool: openBackendPool(settings.Backend.Url, settings.Backend),
     credential: fixedCredential(undefined),
     budget: createBodyBudget(settings.Proxy.MaxInspectedBodyInMegabytes * 2 ** 20),
     sources: sourceNamesOf(settings.Authentication),
+    droppedHeaders: profile.droppedHeaders,
   };
   return { ...anonymous, credential: credentialOf(settings, anonymous, log) };
 }
