@@ -27,12 +27,13 @@ const remediesByCredential: Readonly<Record<Exclude<BackendCredential["Type"], "
 };
 
 /** Sends the backend one GET, after a login if the credential needs one. */
-export async function checkBackend({ settings, profile }: Configuration, log: Log): Promise<Finding[]> {
+export async function checkBackend(configuration: Configuration, log: Log): Promise<Finding[]> {
+  const { settings, profile } = configuration;
   const { Url, Credential } = settings.Backend;
   const what = `Backend ${Url}`;
   const isTls = new URL(Url).protocol === "https:";
   const reached = ok(what, isTls ? "Answers over TLS, with a trusted certificate." : "Answers.");
-  const upstream = openUpstream(settings, log);
+  const upstream = openUpstream(configuration, log);
   const credential = Credential.Type === "Caller" ? fixedCredential(undefined) : upstream.credential;
   try {
     const reply = await createQuestions({ ...upstream, credential }).ask("GET", profile.table.Probe?.Path ?? "/");
