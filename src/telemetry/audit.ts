@@ -59,6 +59,7 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
         client: report.clientAddress,
         user: caller?.name,
         userId: caller?.id,
+        keyId: caller?.key?.id,
         role: verdict?.allowed ? verdict.grant.role.name : verdict?.nearest?.role.name,
         method: report.method,
         path: pathOf(report.target),
@@ -76,7 +77,9 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
 
 /** An address that is not a plain path may carry a password, and a query may carry a token. */
 function pathOf(target: string): string {
-  return target.startsWith("/") ? (target.slice(0, longestPath).split(/[?#]/)[0] ?? "") : "";
+  const path = target.startsWith("/") ? (target.slice(0, longestPath).split(/[?#]/)[0] ?? "") : "";
+  // Someone who revokes an API key may well give the key in place of its id.
+  return path.replace(/rgk_[0-9a-f]{32,}/g, "rgk_…");
 }
 
 function decisionOfStatus(status: number): Decision {

@@ -62,7 +62,7 @@ export async function openKeyring(store: Store, backend: string): Promise<Keyrin
     if (!(await readRecent()).has(secretHash)) {
       return undefined;
     }
-    // Announcements come in order, so with the key's this replica also knows a holder and roles made just before it.
+    // Announcements come in order, so with the key's this replica also knows a holder made just before it.
     for (let waited = 0; waited < announcementWaitInMs && !keys.has(secretHash); waited += announcementPollInMs) {
       await sleep(announcementPollInMs);
     }
