@@ -53,7 +53,8 @@ function fieldsOf(value: unknown, what: string): Fields {
       fields.set(key, field);
     }
   }
-  if (String(fields.get("condition") ?? "").trim() !== "") {
+  const condition = fields.get("condition") ?? "";
+  if (typeof condition !== "string" || condition.trim() !== "") {
     throw wrong(`${what} has a condition. Rolegate cannot apply it, and ignoring it would widen access. Remove it.`);
   }
   return fields;
@@ -70,7 +71,11 @@ function readRole(value: unknown): RoleDefinition {
   if (typeof name !== "string" || problem !== undefined) {
     throw wrong(`The role's name ${problem}`);
   }
-  const description = String(fields.get("description") ?? "").slice(0, longestText);
+  const writtenDescription = fields.get("description") ?? "";
+  if (typeof writtenDescription === "object") {
+    throw wrong(`The description of the role ${name} must be text.`);
+  }
+  const description = String(writtenDescription).slice(0, longestText);
   const assignableScopes = textsOf(fields, "AssignableScopes");
   if (assignableScopes.some((path) => !path.startsWith("/") || path.includes("*"))) {
     throw wrong(`Each of the AssignableScopes of ${name} must be a path that starts with / and has no wildcard.`);

@@ -15,6 +15,9 @@ export interface Purpose {
   readonly isChange: boolean;
 }
 
+/** Anyone who can sign in can be refused, so a refusal must not let them write at length in the audit log. */
+const longestRefusedObject = 8192;
+
 const wellFormedId = /^[\w.:=-]{1,128}$/;
 
 /** Runs one call. Whatever happens to it, it is answered in the API's shape, and reported. */
@@ -33,6 +36,9 @@ export async function serve(
 
   const outcome = await work(call).catch((error: unknown) => refusalOf(call, error));
   const refused = "reason" in outcome ? outcome : undefined;
+  if (refused !== undefined && JSON.stringify(call.audited.object ?? {}).length > longestRefusedObject) {
+    call.audited.object = undefined;
+  }
   const { status } = outcome;
   const target = new URL(url).pathname;
   parts.audit.admin({ ...call.audited, ...purpose, id, clientAddress, method, target, status, refusal: refused });
