@@ -41,6 +41,11 @@ const groups: Record<string, Entry[]> = {
       load: async () => (await import("./commands/explain.ts")).addExplainCommand,
     },
     {
+      name: "profile",
+      summary: "show the routes of a profile",
+      load: async () => (await import("./commands/profile.ts")).addProfileCommand,
+    },
+    {
       name: "encrypt",
       summary: "encrypt a secret for a settings file",
       load: async () => (await import("./commands/encrypt.ts")).addEncryptCommand,

@@ -62,6 +62,7 @@ export function compileProfile(definition: ProfileDefinition): Profile {
 
   return {
     table,
+    routes: entries,
     versioned: table.Routes.some((row) => fieldOf(row, "Version") !== undefined),
     vouches: definition.vouches ?? false,
     usualNeeds: operations

@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import type { Need, Operation, Resource } from "../policy/need.ts";
 import type { Refusal } from "../policy/refusal.ts";
 import type { RouteTable, WrittenRouteRow } from "./route-table.ts";
+import type { RouterEntry } from "./router.ts";
 
 /** A need, with what the request will do to its resource when the backend succeeds. */
 export interface RequestNeed extends Need {
@@ -159,6 +160,8 @@ export interface Match {
 /** A compiled profile. */
 export interface Profile {
   readonly table: RouteTable;
+  /** One for each method of each row. */
+  readonly routes: readonly RouterEntry<Route>[];
   /** Whether versions have owners of their own. */
   readonly versioned: boolean;
   readonly vouches: boolean;

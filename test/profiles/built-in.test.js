@@ -11,13 +11,16 @@ const inference = builtInProfile("open-inference");
 describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
   const profile = builtInProfile(name);
 
-  test.each(routes)("$method $path needs $operation", async ({ method, path, operation, action, resource, others }) => {
-    const [need, ...more] = await classify(profile, `${method} ${path}?verbose=1`);
-    expect(need.operation).toBe(operation);
-    expect(need.action).toBe(`Microsoft.MachineLearningServices/workspaces/${action}`);
-    expect(need.resource).toEqual(resource);
-    expect(more.map((other) => other.resource)).toEqual(others);
-  });
+  test.each(routes)(
+    "$method $path needs $operation",
+    async ({ method, path, operation, action, resource, others, body }) => {
+      const [need, ...more] = await classify(profile, `${method} ${path}?verbose=1`, { body });
+      expect(need.operation).toBe(operation);
+      expect(need.action).toBe(`Microsoft.MachineLearningServices/workspaces/${action}`);
+      expect(need.resource).toEqual(resource);
+      expect(more.map((other) => other.resource)).toEqual(others);
+    },
+  );
 
   test("has no route beyond those", () => {
     const reached = new Set(routes.map(({ method, path }) => profile.match(method, path).route));
@@ -28,7 +31,8 @@ describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
     const listed = new Set(routes.map(({ method, path }) => `${method} ${path}`));
     const methods = ["HEAD", "OPTIONS", "GET", "POST", "PUT", "PATCH", "DELETE"];
     const lines = routes.flatMap(({ path }) => methods.map((method) => `${method} ${path}`));
-    for (const line of lines.filter((other) => !listed.has(other))) {
+    // To KServe, GET /v1/models/churn:predict is a read of a model with a colon in its name.
+    for (const line of lines.filter((other) => !listed.has(other) && !/^GET .*:/.test(other))) {
       expect(await summarise(profile, line), line).toBe("unknown");
     }
   });

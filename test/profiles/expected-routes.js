@@ -17,6 +17,10 @@ const ofModel = (method, tails) =>
   ["/v2/models/churn", "/v2/models/churn/versions/2"].flatMap((base) =>
     tails.map((tail) => `${method} ${base}${tail}`),
   );
+const ofV1 = (method, tails) =>
+  ["/v1/models/churn", "/v1/models/churn/versions/2", "/v1/models/churn/labels/stable"].flatMap((base) =>
+    tails.map((tail) => `${method} ${base}${tail}`),
+  );
 const ofMemory = (method, tails) =>
   ["/v2/systemsharedmemory", "/v2/cudasharedmemory"].flatMap((base) => tails.map((tail) => `${method} ${base}${tail}`));
 
@@ -90,6 +94,18 @@ export const expectedRoutes = {
       model,
       ofModel("POST", ["/infer", "/infer_stream", "/generate", "/generate_stream"]),
     ),
+    ...rows("list", "onlineEndpoints/read", undefined, ["GET /v1/models", "GET /openai/v1/models"]),
+    ...rows("list", "onlineEndpoints/read", model, [...ofV1("GET", ["", "/metadata"]), "GET /openai/v1/models/churn"]),
+    ...rows("consume", "onlineEndpoints/score/action", model, [
+      ...ofV1("POST", [":predict", ":classify", ":regress"]),
+      "POST /v1/models/churn:explain",
+    ]),
+    ...rows(
+      "consume",
+      "onlineEndpoints/score/action",
+      model,
+      ["completions", "chat/completions", "embeddings", "rerank"].map((tail) => `POST /openai/v1/${tail}`),
+    ).map((route) => ({ ...route, body: '{"model":"churn"}' })),
     ...rows("publish", "onlineEndpoints/write", model, ["POST /v2/repository/models/churn/load"]),
     ...rows("delete", "onlineEndpoints/delete", model, ["POST /v2/repository/models/churn/unload"]),
     ...rows("configure", "computes/read", model, ["GET /v2/models/churn/trace/setting"]),

@@ -61,8 +61,8 @@ describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
   const profile = builtInProfile(name);
 
   test("gives each plain path the verdict of the table of roles", async () => {
-    for (const { method, path, operation } of routes) {
-      const needs = await classify(profile, `${method} ${path}`);
+    for (const { method, path, operation, body } of routes) {
+      const needs = await classify(profile, `${method} ${path}`, { body });
       const verdicts = callers.map((caller) => isAllowed(caller, needs));
       const isPrivate = /^\/(sessions|snapshots)\//.test(path);
       const expected = callers.map(({ may, owner }) => may.includes(operation) && (!isPrivate || owner === "caller"));
@@ -75,7 +75,7 @@ describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
     const counts = { refused: 0, decided: 0 };
     const property = fc.asyncProperty(fc.constantFrom(...routes), steps, async (plain, chosen) => {
       const spelling = chosen.reduce((path, [respell, choice]) => respell(path, choice), plain.path);
-      const needs = await classify(profile, `${plain.method} ${spelling}`);
+      const needs = await classify(profile, `${plain.method} ${spelling}`, { body: plain.body });
       if (needs === "ambiguous_path") {
         counts.refused++;
         return;

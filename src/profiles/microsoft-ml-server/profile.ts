@@ -1,5 +1,5 @@
 import type { ProfileDefinition, ProfileRequest, RequestNeed } from "../contract.ts";
-import { inspectService, serviceActions, showServices } from "./services.ts";
+import { allServices, inspectService, serviceActions, showServices } from "./services.ts";
 import {
   createsPrivate,
   endsPrivate,
@@ -96,5 +96,6 @@ export const microsoftMlServer: ProfileDefinition = {
   actions: serviceActions,
   errorBody: (refusal) => ({ message: refusal.message, link: "", exceptionType: refusal.reason }),
   inspect: (resource, backend) => (isPrivateKind(resource.kind) ? inspectPrivate : inspectService)(resource, backend),
+  inventory: allServices,
   vouches: true,
 };

@@ -36,6 +36,15 @@ export async function inspectService({ name }: Resource, backend: Backend): Prom
   return json.map(heldOf);
 }
 
+/** Asks the node for every version of every service. */
+export async function allServices(backend: Backend): Promise<(Held & { kind: string })[]> {
+  const { status, json } = await backend.ask("GET", "/services");
+  if (status !== 200 || !Array.isArray(json)) {
+    throw unreadableReply(`its services (status ${status})`);
+  }
+  return json.map((service) => ({ ...heldOf(service), kind: "services" }));
+}
+
 /** Makes a listing of services, or one service, what the node would show this caller if it knew them. */
 export function showServices(reply: unknown, viewer: Viewer): unknown {
   if (Array.isArray(reply)) {

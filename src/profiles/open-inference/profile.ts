@@ -1,6 +1,7 @@
 import type { ProfileDefinition } from "../contract.ts";
 import type { WrittenRouteRow } from "../route-table.ts";
-import { inspectModel, unloadNeeds } from "./repository.ts";
+import { inspectModel, loadedModels, unloadNeeds } from "./repository.ts";
+import { v1Routes } from "./v1-routes.ts";
 
 /** Models are loaded and unloaded by name, so a version (`{number}`) has no owner of its own. */
 function modelRoutes(model: string): WrittenRouteRow[] {
@@ -24,7 +25,7 @@ function sharedMemoryRoutes(memory: string): WrittenRouteRow[] {
   ];
 }
 
-/** The REST routes of the Open Inference Protocol (V2), as Seldon MLServer, Triton and KServe serve them. */
+/** The REST routes of the Open Inference Protocol (V2), as Seldon MLServer, Triton and KServe serve them, and V1's. */
 export const openInference: ProfileDefinition = {
   table: {
     Name: "open-inference",
@@ -52,7 +53,10 @@ export const openInference: ProfileDefinition = {
       { Method: ["GET", "POST"], Path: "/v2/models/{name}/trace/setting", Operation: "configure" },
       ...sharedMemoryRoutes("/v2/systemsharedmemory"),
       ...sharedMemoryRoutes("/v2/cudasharedmemory"),
+
+      ...v1Routes,
     ],
   },
   inspect: inspectModel,
+  inventory: async (backend) => (await loadedModels(backend)).map((held) => ({ ...held, kind: "models" })),
 };

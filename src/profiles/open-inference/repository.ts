@@ -13,7 +13,12 @@ export async function inspectModel({ name }: Resource, backend: Backend): Promis
   if (metadata.status !== 404 && metadata.status !== 400) {
     throw unreadableReply(`whether ${name} is loaded (status ${metadata.status})`);
   }
-  // A model that is still loading has no metadata yet. KServe has no index to ask.
+  // A model that is still loading has no metadata yet.
+  return loadedModels(backend);
+}
+
+/** The models that the repository's index shows as loaded. KServe has no index, and so shows none. */
+export async function loadedModels(backend: Backend): Promise<Held[]> {
   const index = await backend.ask("POST", "/v2/repository/index", {});
   if (index.status === 404 || index.status === 405) {
     return [];

@@ -1,0 +1,28 @@
+import type { WrittenRouteRow } from "../route-table.ts";
+
+const model = "/v1/models/{name}";
+
+/** TensorFlow Serving also addresses a model by version or by label. Neither has an owner of its own. */
+const tensorFlowModels = [model, `${model}/versions/{number}`, `${model}/labels/{label}`];
+
+function consumes(paths: readonly string[], Name?: string): WrittenRouteRow[] {
+  return paths.map((Path) => ({ Method: "POST", Path, Operation: "consume", Name }));
+}
+
+/** The routes of KServe V1 and TensorFlow Serving, and the OpenAI routes of KServe under their usual prefix. */
+export const v1Routes: readonly WrittenRouteRow[] = [
+  { Method: "GET", Path: "/v1/models", Operation: "list", List: { Items: "models" } },
+  ...tensorFlowModels.flatMap((path): WrittenRouteRow[] => [
+    { Method: "GET", Path: path, Operation: "list" },
+    { Method: "GET", Path: `${path}/metadata`, Operation: "list" },
+    ...consumes([`${path}:predict`, `${path}:classify`, `${path}:regress`]),
+  ]),
+  ...consumes([`${model}:explain`]),
+
+  { Method: "GET", Path: "/openai/v1/models", Operation: "list", List: { Items: "data", Name: "id" } },
+  { Method: "GET", Path: "/openai/v1/models/{name}", Operation: "list" },
+  ...consumes(
+    ["completions", "chat/completions", "embeddings", "rerank"].map((tail) => `/openai/v1/${tail}`),
+    "body.model",
+  ),
+];
