@@ -1,11 +1,13 @@
 import { compileProfile } from "./compile.ts";
 import type { Profile, ProfileDefinition, Site } from "./contract.ts";
 import { microsoftMlServer } from "./microsoft-ml-server/profile.ts";
+import { mlflow } from "./mlflow/profile.ts";
 import { openInference } from "./open-inference/profile.ts";
 
 /** A new backend is a folder, and a line here. Each call makes a profile with caches of its own. */
 const definitions: ReadonlyMap<string, (site: Site) => ProfileDefinition> = new Map([
   ["microsoft-ml-server", () => microsoftMlServer],
+  ["mlflow", mlflow],
 
   ["open-inference", () => openInference],
 ]);

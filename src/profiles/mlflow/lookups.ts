@@ -1,0 +1,121 @@
+import { LRUCache } from "lru-cache";
+import type { Resource } from "../../policy/need.ts";
+import { Fault } from "../../policy/refusal.ts";
+import type { Backend } from "../contract.ts";
+import { ambiguousRequest } from "../json-body.ts";
+import { requiredTextAt } from "../replies.ts";
+import { experimentIdOfPath } from "./artifact-path.ts";
+import { findAt } from "./questions.ts";
+
+/** The kind of resource that an experiment is. Its name is the experiment's name. */
+export const experimentKind = "experiments";
+
+/** Finds the experiment that an id belongs to. An id that MLflow does not know is a `not_found` fault. */
+export interface Lookups {
+  experiment(id: string, backend: Backend): Promise<Resource>;
+  run(id: string, backend: Backend): Promise<Resource>;
+  loggedModel(id: string, backend: Backend): Promise<Resource>;
+  trace(id: string, backend: Backend): Promise<Resource>;
+  /** For a path of the artifact store. Undefined for one outside every experiment's folder, such as the root. */
+  artifact(path: string, backend: Backend): Promise<Resource | undefined>;
+  /** Drops the remembered names of experiments, when one of them changes. */
+  forgetNames(): void;
+}
+
+interface Question {
+  readonly what: string;
+  readonly idShape: RegExp;
+  path(id: string): string;
+  /** Where the reply has the answer. */
+  readonly answer: string;
+}
+
+/** A database may ignore case and trailing spaces, but then it does so for our question too. */
+const plainId = /^[\w-][\w.:-]{0,255}$/;
+
+const experimentName: Question = {
+  what: "experiment",
+  // Python reads `01`, `+1` and `1_0` as numbers, and a folder of the artifact store would differ.
+  idShape: /^(?:0|[1-9]\d{0,18})$/,
+  path: (id) => `/api/2.0/mlflow/experiments/get?experiment_id=${id}`,
+  answer: "experiment.name",
+};
+
+const experimentOfRun: Question = {
+  what: "run",
+  idShape: plainId,
+  path: (id) => `/api/2.0/mlflow/runs/get?run_id=${id}`,
+  answer: "run.info.experiment_id",
+};
+
+const experimentOfModel: Question = {
+  what: "logged model",
+  // As a path segment, an id must not be able to name another route.
+  idShape: /^m-[\w-]{1,254}$/,
+  path: (id) => `/api/2.0/mlflow/logged-models/${id}?allow_deleted=true`,
+  answer: "model.info.experiment_id",
+};
+
+const experimentOfTrace: Question = {
+  what: "trace",
+  idShape: plainId,
+  path: (id) => `/api/2.0/mlflow/traces/${id}/info`,
+  answer: "trace_info.experiment_id",
+};
+
+/** Another replica may rename an experiment, and its old name must then stop giving rights. */
+const nameLifetimeInMs = 1000;
+const mostRemembered = 50_000;
+
+async function ask({ what, idShape, path, answer }: Question, id: string, backend: Backend): Promise<string> {
+  if (!idShape.test(id)) {
+    throw ambiguousRequest(`its ${what} id is not written as MLflow writes it. Give the id exactly as you got it`);
+  }
+  const reply = await findAt(backend, path(id), `this ${what}`);
+  if (reply === undefined) {
+    throw new Fault("not_found", `There is no ${what} with the id ${id}.`);
+  }
+  return requiredTextAt(reply, answer, `this ${what}`);
+}
+
+/** Makes the lookups of one backend, with their caches. */
+export function createLookups(): Lookups {
+  const names = new LRUCache<string, { name: string; askedAt: number }>({ max: mostRemembered });
+  let forgottenAt = Number.NEGATIVE_INFINITY;
+
+  async function experiment(id: string, backend: Backend): Promise<Resource> {
+    const now = performance.now();
+    let known = names.get(id);
+    // An answer ages from when it was asked for, so a slow one is not trusted for longer.
+    if (known === undefined || known.askedAt <= Math.max(forgottenAt, now - nameLifetimeInMs)) {
+      known = { name: await ask(experimentName, id, backend), askedAt: now };
+      names.set(id, known);
+    }
+    return { kind: experimentKind, name: known.name };
+  }
+
+  /** MLflow makes the ids of runs and logged models, and never moves either to another experiment. */
+  function remembering(question: Question): Lookups["run"] {
+    const experimentIds = new LRUCache<string, string>({ max: mostRemembered });
+    return async (id, backend) => {
+      const experimentId = experimentIds.get(id) ?? (await ask(question, id, backend));
+      experimentIds.set(id, experimentId);
+      return experiment(experimentId, backend);
+    };
+  }
+
+  return {
+    experiment,
+    run: remembering(experimentOfRun),
+    loggedModel: remembering(experimentOfModel),
+    // Clients choose the ids of traces, so a deleted one can come back in another experiment.
+    trace: async (id, backend) => experiment(await ask(experimentOfTrace, id, backend), backend),
+    async artifact(path, backend) {
+      const id = experimentIdOfPath(path);
+      return id === undefined ? undefined : experiment(id, backend);
+    },
+    forgetNames() {
+      forgottenAt = performance.now();
+    },
+  };
+}

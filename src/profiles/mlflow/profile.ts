@@ -1,0 +1,44 @@
+import type { ProfileDefinition, Site } from "../contract.ts";
+import { errorBody } from "./errors.ts";
+import type { Family } from "./family.ts";
+import { createLookups, type Lookups } from "./lookups.ts";
+import { server } from "./server.ts";
+
+/** Each part of MLflow is a file, and a line here. */
+const parts: readonly ((lookups: Lookups, site: Site) => Family)[] = [
+  () => server,
+  // The registry and the web page.
+];
+
+/** MLflow's tracking server, with its registry and its proxied artifacts. */
+export function mlflow(site: Site): ProfileDefinition {
+  const lookups = createLookups();
+  const families = parts.map((part) => part(lookups, site));
+  const holdings = families.flatMap((family) => family.holdings ?? []);
+  return {
+    table: {
+      Name: "mlflow",
+      // Names are compared by the site's database, and some collations ignore case.
+      Names: "Uncertain",
+      Probe: { Path: "/api/2.0/mlflow/experiments/search?max_results=1" },
+      Routes: families.flatMap(({ routes }) => routes),
+    },
+    actions: { list: "models/read", publish: "models/write", update: "models/write", delete: "models/delete" },
+    errorBody,
+    // It would choose another name space than the one in which the request was authorized.
+    droppedHeaders: ["x-mlflow-workspace"],
+    async inspect({ kind, name }, backend) {
+      const holder = holdings.find((candidate) => candidate.kind === kind);
+      if (holder === undefined) {
+        throw new Error(`MLflow holds no ${kind}`);
+      }
+      return holder.inspect(name, backend);
+    },
+    async inventory(backend) {
+      const lists = holdings.map(async ({ kind, inventory }) =>
+        (await inventory(backend)).map((held) => ({ ...held, kind })),
+      );
+      return (await Promise.all(lists)).flat();
+    },
+  };
+}
