@@ -67,13 +67,34 @@ const experimentOfTrace: Question = {
 const nameLifetimeInMs = 1000;
 const mostRemembered = 50_000;
 
-async function ask({ what, idShape, path, answer }: Question, id: string, backend: Backend): Promise<string> {
+/** The fault for an id that MLflow does not know. */
+export function noSuch(what: string, id: string): Fault {
+  return new Fault("not_found", `There is no ${what} with the id ${id}.`);
+}
+
+/** Refuses an experiment id in any other spelling than MLflow's own. */
+export function checkedExperimentId(id: string): string {
+  return checkedId(experimentName, id);
+}
+
+/** Asks for an experiment's name now, for a request that will act on the record under that name. */
+export async function currentExperiment(id: string, backend: Backend): Promise<Resource> {
+  return { kind: experimentKind, name: await ask(experimentName, id, backend) };
+}
+
+/** Refuses an id that does not have the shape of its kind. */
+export function checkedId({ what, idShape }: Pick<Question, "what" | "idShape">, id: string): string {
   if (!idShape.test(id)) {
     throw ambiguousRequest(`its ${what} id is not written as MLflow writes it. Give the id exactly as you got it`);
   }
-  const reply = await findAt(backend, path(id), `this ${what}`);
+  return id;
+}
+
+async function ask(question: Question, id: string, backend: Backend): Promise<string> {
+  const { what, path, answer } = question;
+  const reply = await findAt(backend, path(checkedId(question, id)), `this ${what}`);
   if (reply === undefined) {
-    throw new Fault("not_found", `There is no ${what} with the id ${id}.`);
+    throw noSuch(what, id);
   }
   return requiredTextAt(reply, answer, `this ${what}`);
 }

@@ -1,12 +1,24 @@
 import type { ProfileDefinition, Site } from "../contract.ts";
+import { artifacts } from "./artifacts.ts";
 import { errorBody } from "./errors.ts";
+import { evaluation } from "./evaluation.ts";
+import { experiments } from "./experiments.ts";
 import type { Family } from "./family.ts";
+import { loggedModels } from "./logged-models.ts";
 import { createLookups, type Lookups } from "./lookups.ts";
+import { runs } from "./runs.ts";
 import { server } from "./server.ts";
+import { traces } from "./traces.ts";
 
 /** Each part of MLflow is a file, and a line here. */
 const parts: readonly ((lookups: Lookups, site: Site) => Family)[] = [
   () => server,
+  experiments,
+  runs,
+  loggedModels,
+  artifacts,
+  traces,
+  evaluation,
   // The registry and the web page.
 ];
 

@@ -1,0 +1,123 @@
+import type { Resource } from "../../policy/need.ts";
+import { Fault } from "../../policy/refusal.ts";
+import type { Backend, ProfileRequest, RequestNeed } from "../contract.ts";
+import { ambiguousRequest, readJsonBody } from "../json-body.ts";
+import { everyExperiment } from "./experiment-list.ts";
+import { wholeServer } from "./experiment-needs.ts";
+import type { Row } from "./family.ts";
+import { requireReadableUpTo } from "./field-order.ts";
+import { checkedExperimentId, experimentKind, type Lookups, noSuch } from "./lookups.ts";
+import { type Fields, readFields } from "./request-fields.ts";
+
+/** A request to a route inside experiments, with the means to find out which experiments those are. */
+export interface Call {
+  readonly request: ProfileRequest;
+  readonly fields: Fields;
+  readonly backend: Backend;
+  readonly lookups: Lookups;
+}
+
+/** Finds the experiments that a request acts on. None means that MLflow may act on all, or outside any. */
+export type Target = (call: Call) => Promise<Resource[]>;
+
+/** Finds what a request takes for the other things that it names. */
+export type Mentions = (call: Call) => RequestNeed[] | Promise<RequestNeed[]>;
+
+/** Makes the row of `METHOD /path`, whose need falls on each experiment of its target. */
+export type RowMaker = (route: string, target: Target, mentions?: Mentions) => Row;
+
+/** Each id costs a question to MLflow. */
+const mostIds = 1000;
+const questionsAtOnce = 8;
+
+/** Past this many experiments, one listing is quicker than a question about each. */
+const fewExperiments = 16;
+
+/** The makers of rows for the Azure actions under `actionStem`. None of these rows changes a record. */
+export function rowMakers(lookups: Lookups, actionStem: string): Record<"read" | "write" | "remove", RowMaker> {
+  function maker(Operation: Row["Operation"], verb: string): RowMaker {
+    return (route, target, mentions) => {
+      const [Method = "", Path = ""] = route.split(" ");
+      async function needs(need: RequestNeed, request: ProfileRequest, backend: Backend): Promise<RequestNeed[]> {
+        const call = { request, fields: await readFields(request), backend, lookups };
+        const others = (await mentions?.(call)) ?? [];
+        return [...needsOn(need, await target(call)), ...others];
+      }
+      return { Method, Path, Operation, Kind: experimentKind, Action: `${actionStem}/${verb}`, needs };
+    };
+  }
+  return { read: maker("list", "read"), write: maker("update", "write"), remove: maker("delete", "delete") };
+}
+
+/** A row's need on each of some experiments. With none, the request is not confined to any. */
+export function needsOn(need: RequestNeed, experiments: readonly Resource[]): RequestNeed[] {
+  if (experiments.length === 0) {
+    return [wholeServer];
+  }
+  return experiments.map((resource) => ({ ...need, resource, leavesRecord: true }));
+}
+
+/** The experiments of some ids, each once. Absent ids are passed over, and so are those that `find` cannot place. */
+export async function experimentsOf(
+  ids: readonly (string | undefined)[],
+  find: (id: string, backend: Backend) => Promise<Resource | undefined>,
+  backend: Backend,
+): Promise<Resource[]> {
+  const distinct = [...new Set(ids)].filter((id) => id !== undefined);
+  if (distinct.length > mostIds) {
+    throw new Fault("bad_request", `This request names more than ${mostIds} ids of one kind. Split it.`);
+  }
+  const byName = new Map<string, Resource>();
+  for (let start = 0; start < distinct.length; start += questionsAtOnce) {
+    const found = await Promise.all(distinct.slice(start, start + questionsAtOnce).map((id) => find(id, backend)));
+    for (const experiment of found.filter((item) => item !== undefined)) {
+      byName.set(experiment.name, experiment);
+    }
+  }
+  return [...byName.values()];
+}
+
+/** The experiments with these ids, however many. */
+export async function experimentsWithIds(ids: readonly string[], { lookups, backend }: Call): Promise<Resource[]> {
+  const distinct = [...new Set(ids)].map(checkedExperimentId);
+  if (distinct.length <= fewExperiments) {
+    return experimentsOf(distinct, lookups.experiment, backend);
+  }
+  const names = await everyExperiment(backend);
+  return distinct.map((id) => {
+    const name = names.get(id);
+    if (name === undefined) {
+      throw noSuch("experiment", id);
+    }
+    return { kind: experimentKind, name };
+  });
+}
+
+/** Checks that MLflow will get as far as `key` when it reads the body. */
+export async function requireReached(key: string, request: ProfileRequest): Promise<void> {
+  requireReadableUpTo(key, await readJsonBody(request));
+}
+
+/** The experiment of `experiment_id`. */
+export const namedExperiment: Target = async ({ request, fields, lookups, backend }) => {
+  const id = fields.required("experiment_id");
+  await requireReached("experiment_id", request);
+  return [await lookups.experiment(id, backend)];
+};
+
+/** The experiments of `experiment_ids`. */
+export const namedExperiments: Target = (call) => experimentsWithIds(call.fields.texts("experiment_ids"), call);
+
+/** The experiment of `run_id`, or of its older name `run_uuid`. */
+export const namedRun: Target = async ({ fields, lookups, backend }) => [
+  await lookups.run(fields.required("run_id", "run_uuid"), backend),
+];
+
+/** The `{id}` of the path. Clients repeat it among the fields, where it must be the same. */
+export function idInPath({ request }: Call, ...copies: (string | undefined)[]): string {
+  const { id = "" } = request.parameters;
+  if (copies.some((copy) => copy !== undefined && copy !== id)) {
+    throw ambiguousRequest("its path and its fields give different ids. Give the same id in both");
+  }
+  return id;
+}
