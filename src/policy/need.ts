@@ -21,6 +21,8 @@ export interface Resource {
   readonly kind: string;
   readonly name: string;
   readonly version?: string;
+  /** What messages call it when the request gave only an id, so that a refusal does not give its name away. */
+  readonly knownAs?: string;
 }
 
 /** One permission that a request takes. A request is allowed only when all of its needs are met. */
@@ -75,5 +77,8 @@ export function isChange(operation: Operation): boolean {
 
 /** A resource as messages name it: `churn v2`. */
 export function describeResource(resource: Resource): string {
+  if (resource.knownAs !== undefined) {
+    return resource.knownAs;
+  }
   return resource.version === undefined ? resource.name : `${resource.name} ${resource.version}`;
 }

@@ -67,6 +67,11 @@ const experimentOfTrace: Question = {
 const nameLifetimeInMs = 1000;
 const mostRemembered = 50_000;
 
+/** An experiment that a request named by id. Ids can be counted through, so messages keep to the id. */
+export function experimentWithId(id: string, name: string): Resource {
+  return { kind: experimentKind, name, knownAs: `experiment ${id}` };
+}
+
 /** The fault for an id that MLflow does not know. */
 export function noSuch(what: string, id: string): Fault {
   return new Fault("not_found", `There is no ${what} with the id ${id}.`);
@@ -79,7 +84,7 @@ export function checkedExperimentId(id: string): string {
 
 /** Asks for an experiment's name now, for a request that will act on the record under that name. */
 export async function currentExperiment(id: string, backend: Backend): Promise<Resource> {
-  return { kind: experimentKind, name: await ask(experimentName, id, backend) };
+  return experimentWithId(id, await ask(experimentName, id, backend));
 }
 
 /** Refuses an id that does not have the shape of its kind. */
@@ -112,7 +117,7 @@ export function createLookups(): Lookups {
       known = { name: await ask(experimentName, id, backend), askedAt: now };
       names.set(id, known);
     }
-    return { kind: experimentKind, name: known.name };
+    return experimentWithId(id, known.name);
   }
 
   /** MLflow makes the ids of runs and logged models, and never moves either to another experiment. */

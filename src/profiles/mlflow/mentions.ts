@@ -6,7 +6,7 @@ import { everyExperiment } from "./experiment-list.ts";
 import { wholeServer } from "./experiment-needs.ts";
 import type { Row } from "./family.ts";
 import { requireReadableUpTo } from "./field-order.ts";
-import { checkedExperimentId, experimentKind, type Lookups, noSuch } from "./lookups.ts";
+import { checkedExperimentId, experimentKind, experimentWithId, type Lookups, noSuch } from "./lookups.ts";
 import { type Fields, readFields } from "./request-fields.ts";
 
 /** A request to a route inside experiments, with the means to find out which experiments those are. */
@@ -89,7 +89,7 @@ export async function experimentsWithIds(ids: readonly string[], { lookups, back
     if (name === undefined) {
       throw noSuch("experiment", id);
     }
-    return { kind: experimentKind, name };
+    return experimentWithId(id, name);
   });
 }
 

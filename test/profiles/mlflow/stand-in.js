@@ -1,0 +1,67 @@
+import { builtInProfile } from "../../../src/profiles/built-in.ts";
+
+const absent = { status: 404, json: { error_code: "RESOURCE_DOES_NOT_EXIST" } };
+
+/**
+ * The profile before a stand-in that answers its questions. Experiment 1 is `north` and 2 is `south`, and each has a
+ * run `rN`, a logged model `m-N`, a trace `tr-N`, a dataset `d-N` and a scorer `sN`.
+ */
+export function startStandIn() {
+  const profile = builtInProfile("mlflow");
+  const names = new Map(Object.entries({ 1: "north", 2: "south" }));
+  const asked = [];
+  const replies = [
+    [/experiments\/get\?experiment_id=(\d+)$/, (id) => ({ experiment: { name: names.get(id) } })],
+    [/runs\/get\?run_id=r(\d+)$/, (id) => ({ run: { info: { experiment_id: id } } })],
+    [/logged-models\/m-(\d+)\?allow_deleted=true$/, (id) => ({ model: { info: { experiment_id: id } } })],
+    [/traces\/tr-(\d+)\/info$/, (id) => ({ trace_info: { experiment_id: id } })],
+    [/datasets\/d-(\d+)\/experiment-ids$/, (id) => ({ experiment_ids: [id] })],
+  ];
+
+  function answer(path, body) {
+    if (path.endsWith("experiments/search")) {
+      const start = Number(body.page_token ?? 0);
+      const experiments = [...names].slice(start, start + 7).map(([experiment_id, name]) => ({ experiment_id, name }));
+      return { experiments, next_page_token: start + 7 < names.size ? String(start + 7) : undefined };
+    }
+    if (path.endsWith("scorers/list")) {
+      return { scorers: [...names.keys()].map((id) => ({ scorer_id: `s${id}`, experiment_id: Number(id) })) };
+    }
+    const [pattern, reply] = replies.find(([candidate]) => candidate.test(path)) ?? [];
+    const id = pattern?.exec(path)[1];
+    return names.has(id) ? reply(id) : undefined;
+  }
+
+  const backend = {
+    async ask(_method, path, body) {
+      asked.push(path);
+      const json = answer(path, body);
+      return json === undefined ? absent : { status: 200, json };
+    },
+  };
+
+  /** The needs of a request. Without a body, reading one is an error for any method but GET and DELETE. */
+  function needsOf(line, sent, headers = {}) {
+    const [method, target] = line.split(" ");
+    const { route, parameters, query } = profile.match(method, target);
+    async function body() {
+      if (sent === undefined && method !== "GET" && method !== "DELETE") {
+        throw new Error("The body was read");
+      }
+      return Buffer.from(typeof sent === "object" ? JSON.stringify(sent) : (sent ?? ""));
+    }
+    return route.needs({ method, headers, parameters, query, body }, backend);
+  }
+
+  /** The distinct needs in words, such as `update north`, or the reason for which the request is refused. */
+  async function summarise(...request) {
+    try {
+      const needs = await needsOf(...request);
+      return [...new Set(needs.map((need) => `${need.operation} ${need.resource?.name ?? ""}`.trim()))].join(", ");
+    } catch (error) {
+      return error.refusal?.reason ?? Promise.reject(error);
+    }
+  }
+
+  return { profile, backend, names, asked, needsOf, summarise };
+}
