@@ -39,6 +39,7 @@ export interface Deciders {
 }
 
 const noBackend: Backend = {
+  isAbsent: true,
   ask() {
     throw new Fault(
       "backend_unreachable",

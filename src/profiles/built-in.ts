@@ -2,14 +2,20 @@ import { compileProfile } from "./compile.ts";
 import type { Profile, ProfileDefinition, Site } from "./contract.ts";
 import { microsoftMlServer } from "./microsoft-ml-server/profile.ts";
 import { mlflow } from "./mlflow/profile.ts";
+import { ollama } from "./ollama/profile.ts";
 import { openInference } from "./open-inference/profile.ts";
+import { openAi } from "./openai/profile.ts";
 
 /** A new backend is a folder, and a line here. Each call makes a profile with caches of its own. */
 const definitions: ReadonlyMap<string, (site: Site) => ProfileDefinition> = new Map([
   ["microsoft-ml-server", () => microsoftMlServer],
   ["mlflow", mlflow],
 
+  ["ollama", () => ollama],
+
   ["open-inference", () => openInference],
+
+  ["openai", openAi],
 ]);
 
 /** The profiles that `Backend.Profile` can name. */

@@ -39,6 +39,8 @@ export interface ProfileRequest {
 
 /** A way for Rolegate to put its own questions to the backend. */
 export interface Backend {
+  /** The request is only being explained and nobody can be asked, so a profile may take it at its word. */
+  readonly isAbsent?: boolean;
   /** `json` is undefined for a reply that is not JSON. A backend that does not answer gives a `Fault`. */
   ask(method: string, path: string, body?: unknown): Promise<{ status: number; json: unknown }>;
 }

@@ -1,7 +1,8 @@
+import { isUtf8 } from "node:buffer";
 import { unescape as decodeLeniently } from "node:querystring";
-import { MIMEType } from "node:util";
 import type { ProfileRequest } from "./contract.ts";
 import { ambiguousRequest, foldKey, readPlainBody } from "./json-body.ts";
+import { type Part, readParts } from "./multipart.ts";
 
 /** Whether URL-encoded text has the key in any spelling. Some servers also separate pairs with a semicolon. */
 export function mentionsKey(text: string, key: string): boolean {
@@ -17,32 +18,35 @@ export function mentionsKey(text: string, key: string): boolean {
 /** Whether a backend that trusts `Content-Type` would find a form in the body, with this key in any spelling. */
 export async function formHasKey(request: ProfileRequest, key: string): Promise<boolean> {
   const contentType = request.headers["content-type"] ?? "";
-  if (/multipart\//i.test(contentType)) {
-    const keys = await multipartKeys(await readPlainBody(request), contentType);
-    return keys.some((other) => foldKey(other) === foldKey(key));
+  if (isMultipart(request)) {
+    return (await partsLike(request, key)).length > 0;
   }
   return /x-www-form-urlencoded/i.test(contentType) && mentionsKey((await readPlainBody(request)).toString(), key);
 }
 
-async function multipartKeys(bytes: Buffer, contentType: string): Promise<string[]> {
-  const keys = await unambiguousKeys(bytes, contentType).catch(() => undefined);
-  if (keys === undefined) {
-    throw ambiguousRequest("its body is not the multipart form that Content-Type announces. Correct one of the two");
-  }
-  return keys;
+/** Whether a request says that its body has parts. */
+export function isMultipart(request: ProfileRequest): boolean {
+  return /multipart\//i.test(request.headers["content-type"] ?? "");
 }
 
-/** Parsers differ on which of two boundaries counts, and on whether a part's own length can hide the next part. */
-async function unambiguousKeys(bytes: Buffer, contentType: string): Promise<string[] | undefined> {
-  if (contentType.match(/boundary\s*[*=]/gi)?.length !== 1) {
+/** The text of one field of a multipart form. Refuses a second copy, in the form or in the query. */
+export async function formValue(request: ProfileRequest, key: string): Promise<string | undefined> {
+  const [part, ...others] = await partsLike(request, key);
+  if (mentionsKey(request.query, key)) {
+    throw ambiguousRequest(`it gives "${key}" in the query, and this route reads the form. Give it in the form alone`);
+  }
+  if (part === undefined) {
     return undefined;
   }
-  const form = await new Response(bytes, { headers: { "content-type": contentType } }).formData();
-  const keys = [...form.keys()];
-  const delimiter = `--${new MIMEType(contentType).params.get("boundary")}`;
-  let delimiters = 0;
-  for (let index = bytes.indexOf(delimiter); index !== -1; index = bytes.indexOf(delimiter, index + 1)) {
-    delimiters++;
+  if (others.length > 0 || part.name !== key || part.value === undefined || !isUtf8(part.value)) {
+    throw ambiguousRequest(
+      `its form gives "${key}" twice, in another spelling or not as text. Send one field in UTF-8`,
+    );
   }
-  return delimiters === keys.length + 1 ? keys : undefined;
+  return part.value.toString();
+}
+
+async function partsLike(request: ProfileRequest, key: string): Promise<Part[]> {
+  const parts = await readParts(await readPlainBody(request), request.headers["content-type"] ?? "");
+  return parts.filter(({ name }) => foldKey(decodeLeniently(name)) === foldKey(key));
 }

@@ -6,6 +6,7 @@ import { decide } from "../../src/policy/decide.ts";
 import { builtInProfile } from "../../src/profiles/built-in.ts";
 import { classify } from "./classify.js";
 import { expectedRoutes } from "./expected-routes.js";
+import { spellableRoutes } from "./language-model-routes.js";
 
 const percent = (text) => Buffer.from(text).toString("hex").replace(/../g, "%$&");
 const wide = (text) => text.replace(/[!-~]/g, (character) => String.fromCharCode(character.charCodeAt(0) + 0xfee0));
@@ -57,12 +58,12 @@ function isAllowed({ role, owner }, needs) {
 
 const collated = (text) => text?.normalize("NFKC").replaceAll("\u200b", "").trim().toUpperCase();
 
-describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
+describe.each(Object.entries({ ...expectedRoutes, ...spellableRoutes }))("%s", (name, routes) => {
   const profile = builtInProfile(name);
 
   test("gives each plain path the verdict of the table of roles", async () => {
-    for (const { method, path, operation, body } of routes) {
-      const needs = await classify(profile, `${method} ${path}`, { body });
+    for (const { method, path, operation, ...request } of routes) {
+      const needs = await classify(profile, `${method} ${path}`, request);
       const verdicts = callers.map((caller) => isAllowed(caller, needs));
       const isPrivate = /^\/(sessions|snapshots)\//.test(path);
       const expected = callers.map(({ may, owner }) => may.includes(operation) && (!isPrivate || owner === "caller"));
@@ -75,8 +76,8 @@ describe.each(Object.entries(expectedRoutes))("%s", (name, routes) => {
     const counts = { refused: 0, decided: 0 };
     const property = fc.asyncProperty(fc.constantFrom(...routes), steps, async (plain, chosen) => {
       const spelling = chosen.reduce((path, [respell, choice]) => respell(path, choice), plain.path);
-      const needs = await classify(profile, `${plain.method} ${spelling}`, { body: plain.body });
-      if (needs === "ambiguous_path") {
+      const needs = await classify(profile, `${plain.method} ${spelling}`, plain);
+      if (needs === "ambiguous_path" || needs === "bad_request") {
         counts.refused++;
         return;
       }

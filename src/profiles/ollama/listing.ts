@@ -1,0 +1,50 @@
+import { type Need, workspaceAction } from "../../policy/need.ts";
+import type { Backend, RouteHooks, Viewer } from "../contract.ts";
+import { isObject } from "../json-body.ts";
+import { requiredTextAt, unreadableReply, valueAt } from "../replies.ts";
+import { canonicalName } from "./names.ts";
+
+const read: Need = { operation: "list", action: workspaceAction("onlineEndpoints/read") };
+const consume: Need = { operation: "consume", action: workspaceAction("onlineEndpoints/score/action") };
+
+const subject = "its models";
+
+function itemsAt(reply: unknown, key: string): unknown[] {
+  const items = valueAt(reply, key);
+  // Go writes an empty list as null.
+  if (items !== null && !Array.isArray(items)) {
+    throw unreadableReply(subject);
+  }
+  return items ?? [];
+}
+
+/** The name of every model that the backend has, in its own spelling. */
+export async function storedNames(backend: Backend): Promise<string[]> {
+  const { status, json } = await backend.ask("GET", "/api/tags");
+  if (status !== 200) {
+    throw unreadableReply(`${subject} (status ${status})`);
+  }
+  return itemsAt(json, "models").map((item) => requiredTextAt(item, "name", subject));
+}
+
+/** Cuts the list under `key` down to the models that the caller may read. */
+export function filterModels(key: string, nameKey: string): NonNullable<RouteHooks["rewrite"]> {
+  return (reply, viewer) => {
+    const readable = itemsAt(reply, key).filter((item) => {
+      const name = canonicalName(requiredTextAt(item, nameKey, subject));
+      return viewer.see({ kind: "models", name }).may(read);
+    });
+    return { ...(isObject(reply) ? reply : {}), [key]: readable };
+  };
+}
+
+/** Whoever knows the digest of some weights can make a model of them, so reading a model must not tell it. */
+export function hideDigests(reply: unknown, viewer: Viewer): unknown {
+  if (!isObject(reply)) {
+    throw unreadableReply("this model");
+  }
+  if (typeof reply.modelfile !== "string" || viewer.mayAll(consume)) {
+    return reply;
+  }
+  return { ...reply, modelfile: reply.modelfile.replace(/(sha256[-:])[\da-f]{64}/gi, "$1hidden") };
+}

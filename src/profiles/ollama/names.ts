@@ -1,0 +1,39 @@
+import { Fault } from "../../policy/refusal.ts";
+import { ambiguousRequest } from "../json-body.ts";
+
+const nameShape =
+  /^(?:(?:(?:https?:\/\/)?(\w[\w.:-]{0,349})\/)?(\w[\w-]{0,79})\/)?(\w[\w.-]{0,79})(?::(\w[\w.-]{0,79}))?$/;
+
+/** A name without its scheme and its default registry, namespace and tag. Undefined if it is no name to Ollama. */
+export function shortName(written: string): string | undefined {
+  const [, host = "registry.ollama.ai", namespace = "library", model, tag = "latest"] = nameShape.exec(written) ?? [];
+  if (model === undefined) {
+    return undefined;
+  }
+  const prefix = host === "registry.ollama.ai" ? `${namespace}/`.replace(/^library\/$/, "") : `${host}/${namespace}/`;
+  return `${prefix}${model}${tag === "latest" ? "" : `:${tag}`}`;
+}
+
+/** The one spelling of all those that Ollama takes for the same model: `llama3`, `team/llama3:8b`. */
+export function canonicalName(written: string): string {
+  // Only ASCII is folded: in lower case, the Kelvin sign would turn an invalid name into a valid one.
+  const folded = written.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+  return shortName(folded) ?? folded;
+}
+
+/** The canonical form of a name in a request. Throws a `Fault` for one that is invalid, or that routes read differently. */
+export function requestedName(written: string, key: string): string {
+  if (/:(?:local|cloud|[^:/]*-cloud)$/i.test(written)) {
+    throw ambiguousRequest(
+      `"${key}" ends in :local, :cloud or -cloud, which is a tag on some routes and a place on others. Leave it out`,
+    );
+  }
+  if (shortName(written) === undefined) {
+    throw new Fault(
+      "bad_request",
+      `"${key}" is not a model's name. Write [HOST/][NAMESPACE/]MODEL[:TAG] in letters, digits and _ - . characters, ` +
+        "with no spaces and up to 80 characters in each part.",
+    );
+  }
+  return canonicalName(written);
+}

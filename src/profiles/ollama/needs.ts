@@ -1,0 +1,97 @@
+import { workspaceAction } from "../../policy/need.ts";
+import { Fault } from "../../policy/refusal.ts";
+import type { Backend, ProfileRequest, RequestNeed } from "../contract.ts";
+import { bodyValue } from "../fields.ts";
+import { formValue } from "../form-body.ts";
+import { ambiguousRequest, readJsonBody } from "../json-body.ts";
+import { storedNames } from "./listing.ts";
+import { requestedName, shortName } from "./names.ts";
+
+const consume: RequestNeed = { operation: "consume", action: workspaceAction("onlineEndpoints/score/action") };
+const configure: RequestNeed = { operation: "configure", action: workspaceAction("computes/write") };
+
+function onModel(need: RequestNeed, written: string | undefined, key: string): RequestNeed {
+  if (!written) {
+    throw new Fault("bad_request", `This route needs "${key}" in its body. Add it.`);
+  }
+  return { ...need, resource: { kind: "models", name: requestedName(written, key) } };
+}
+
+/** The routes that manage models read `model`, or else the older `name`. */
+async function modelOrName(request: ProfileRequest): Promise<string | undefined> {
+  const model = await bodyValue(request, "model");
+  const name = await bodyValue(request, "name");
+  if (model && name && model !== name) {
+    throw ambiguousRequest('its body gives both "model" and "name", and they differ. Give "model" alone');
+  }
+  return model || name;
+}
+
+/** For a route that runs the `model` of its JSON body. */
+export async function inferenceNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return [onModel(need, await bodyValue(request, "model"), "model")];
+}
+
+/** For a route that runs the `model` of its multipart form. */
+export async function audioNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return [onModel(need, await formValue(request, "model"), "model")];
+}
+
+/** For a route with the model in its path. */
+export function pathNeeds(need: RequestNeed): RequestNeed[] {
+  return [onModel(need, need.resource?.name, "model")];
+}
+
+/** For a route that shows or deletes one model. */
+export async function managementNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return [onModel(need, await modelOrName(request), "model")];
+}
+
+/** A copy gives its maker the use of the source. */
+export async function copyNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return [
+    onModel(need, await bodyValue(request, "destination"), "destination"),
+    onModel(consume, await bodyValue(request, "source"), "source"),
+  ];
+}
+
+/** A pull over plain HTTP could reach whatever listens beside the backend, so it takes `configure`. */
+export async function pullNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  const written = await modelOrName(request);
+  const isInsecure = ((await readJsonBody(request)).get("insecure") ?? false) !== false;
+  return [onModel(need, written, "model"), ...(isInsecure ? [configure] : [])];
+}
+
+/** A push sends a model's weights away, signed with the server's own key. */
+export async function pushNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  return [need, onModel(consume, await modelOrName(request), "model")];
+}
+
+/** A model with a `remote_host` passes requests on to any server, this one included, so it takes `configure`. */
+export async function createNeeds(
+  need: RequestNeed,
+  request: ProfileRequest,
+  backend: Backend,
+): Promise<RequestNeed[]> {
+  const target = onModel(need, await modelOrName(request), "model");
+  const from = await bodyValue(request, "from");
+  const source = from ? [onModel(consume, from, "from")] : [];
+  if (await bodyValue(request, "remote_host")) {
+    return [target, ...source, configure];
+  }
+  if (from && !backend.isAbsent) {
+    await requireStored(from, backend);
+  }
+  return [target, ...source];
+}
+
+/**
+ * Ollama pulls a `from` that it lacks, which would publish that name with no claim. Here alone it minds letter case,
+ * so it would also pull a twin of a model that it has.
+ */
+async function requireStored(from: string, backend: Backend): Promise<void> {
+  const names = await storedNames(backend);
+  if (!names.some((name) => shortName(name) === shortName(from))) {
+    throw new Fault("not_found", `The backend has no model ${from}. Pull it first, or spell it as /api/tags does.`);
+  }
+}

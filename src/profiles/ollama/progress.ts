@@ -1,0 +1,20 @@
+import type { ChangeReply, Outcome } from "../contract.ts";
+import { valueAt } from "../replies.ts";
+
+/** Reads the progress of a create or a pull, whose status is 200 from its first line on, whatever follows. */
+export function outcomeOfProgress({ text, json }: ChangeReply): Outcome {
+  const events = json === undefined ? text.trimEnd().split("\n").map(parseLine) : [json];
+  if (events.some((event) => valueAt(event, "error") !== undefined)) {
+    return { result: "refused" };
+  }
+  return { result: valueAt(events.at(-1), "status") === "success" ? "succeeded" : "failed" };
+}
+
+/** Only the end of a long stream is kept, so its first line may be cut. */
+function parseLine(line: string): unknown {
+  try {
+    return JSON.parse(line);
+  } catch {
+    return undefined;
+  }
+}

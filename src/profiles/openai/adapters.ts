@@ -1,0 +1,59 @@
+import { looseName } from "../../policy/caller.ts";
+import { workspaceAction } from "../../policy/need.ts";
+import { Fault } from "../../policy/refusal.ts";
+import type { RequestNeed, RouteHooks } from "../contract.ts";
+import { requiredField } from "../fields.ts";
+import { ambiguousRequest } from "../json-body.ts";
+import type { Catalogues } from "./catalogue.ts";
+import { onModels } from "./inference.ts";
+
+const consume: RequestNeed = { operation: "consume", action: workspaceAction("onlineEndpoints/score/action") };
+
+/**
+ * Loading an adapter also takes `consume` on the base model, which an adapter that changes nothing would hand over, and
+ * on every adapter that was loaded from the same files.
+ */
+export function loadNeeds(catalogues: Catalogues, pathKey: string): NonNullable<RouteHooks["needs"]> {
+  return async (need, request, backend) => {
+    const path = plainSegments(await requiredField(request, `body.${pathKey}`), pathKey);
+    if (backend.isAbsent) {
+      return [need];
+    }
+    const name = need.resource?.name ?? "";
+    const { models } = await catalogues.fresh(backend);
+    const bases = models.filter(({ isAdapter }) => !isAdapter);
+    if (bases.some(({ spellings }) => spellings.some((spelling) => looseName(spelling) === looseName(name)))) {
+      throw new Fault("bad_request", `An adapter named ${name} would shadow the base model. Choose another name.`);
+    }
+    const sources = models.filter(
+      (model) => !model.isAdapter || (model.name !== name && mayBeSameFolder(path, segmentsOf(model.path ?? ""))),
+    );
+    return [
+      need,
+      ...onModels(
+        consume,
+        sources.map((model) => model.name),
+      ),
+    ];
+  };
+}
+
+function segmentsOf(path: string): string[] {
+  return looseName(path)
+    .split("/")
+    .filter((segment) => !/^(?:\.{0,2}|~.*)$/.test(segment));
+}
+
+function plainSegments(path: string, key: string): string[] {
+  const segments = segmentsOf(path);
+  if (/^~|\\/.test(path) || /(?:^|\/)(?:proc\/(?:self|thread-self|\d+)|dev\/fd)(?:\/|$)/.test(segments.join("/"))) {
+    throw ambiguousRequest(`its ${key} leads through ~, \\ or a process's own folder. Write the folder's real path`);
+  }
+  return segments;
+}
+
+/** Either path may be relative to a working folder that Rolegate does not know. */
+function mayBeSameFolder(first: readonly string[], second: readonly string[]): boolean {
+  const length = Math.min(first.length, second.length);
+  return length > 0 && first.slice(-length).join("/") === second.slice(-length).join("/");
+}

@@ -1,0 +1,113 @@
+import { Fault } from "../../policy/refusal.ts";
+import type { Backend, Site } from "../contract.ts";
+import { requiredTextAt, textAt, unreadableReply, valueAt } from "../replies.ts";
+
+/** One entry of `/v1/models`. */
+export interface Served {
+  /** The name under which Rolegate knows it. */
+  readonly name: string;
+  /** Every name to which it answers. */
+  readonly spellings: readonly string[];
+  readonly isAdapter: boolean;
+  /** Where vLLM loaded it from. */
+  readonly path: string | undefined;
+}
+
+/** What a server says that it serves. */
+export interface Catalogue {
+  /** In the order of the server's own list. */
+  readonly models: readonly Served[];
+  /** The server's only model besides adapters, if it has just one. */
+  readonly base: string | undefined;
+  /** The base model answers whatever a request names. */
+  readonly ignoresNames: boolean;
+}
+
+/** The catalogue of one backend, as it was last seen. */
+export interface Catalogues {
+  /** Asks the backend only if the last answer is too old. */
+  recent(backend: Backend): Promise<Catalogue>;
+  fresh(backend: Backend): Promise<Catalogue>;
+}
+
+/** For this long, a server that was restarted with another model can be taken for the old one. */
+const lifetimeInMs = 10_000;
+
+const subject = "its models";
+
+/** Reads a reply of `/v1/models`. Throws a `Fault` for one of another shape. */
+export function readCatalogue(reply: unknown, site: Site): Catalogue {
+  const cards = valueAt(reply, "data");
+  if (!Array.isArray(cards)) {
+    throw unreadableReply(subject);
+  }
+  const isAdapter = (card: unknown): boolean => textAt(card, "parent") !== undefined;
+  const bases = cards.filter((card) => !isAdapter(card));
+  const [first] = bases;
+  // Only llama.cpp's router gives a status. vLLM lists its one model once for each of its served names.
+  const isRouter = valueAt(first, "status") !== undefined && textAt(first, "owned_by") === "llamacpp";
+  const isOneModel =
+    first !== undefined &&
+    !isRouter &&
+    bases.every((card) => card === first || (textAt(card, "owned_by") === "vllm" && haveSameRoot(card, first)));
+  const base = isOneModel ? (site.model ?? requiredTextAt(first, "id", subject)) : undefined;
+
+  const models = cards.map((card): Served => {
+    const id = requiredTextAt(card, "id", subject);
+    const name = isAdapter(card) ? id : (base ?? id);
+    return { name, spellings: [name, id, ...aliasesOf(card)], isAdapter: isAdapter(card), path: textAt(card, "root") };
+  });
+  return { models, base, ignoresNames: isOneModel && textAt(first, "owned_by") === "llamacpp" };
+}
+
+function haveSameRoot(first: unknown, second: unknown): boolean {
+  return textAt(first, "root") === textAt(second, "root");
+}
+
+function aliasesOf(card: unknown): string[] {
+  const aliases = valueAt(card, "aliases");
+  return Array.isArray(aliases) ? aliases.map((alias) => requiredTextAt(alias, "", subject)) : [];
+}
+
+/** The names of the models that answer to a spelling. Should there be two, either may be the one that runs. */
+export function modelsCalled({ models }: Catalogue, spelling: string): string[] {
+  return [...new Set(models.filter(({ spellings }) => spellings.includes(spelling)).map(({ name }) => name))];
+}
+
+/** Makes the cache of one backend's catalogue. */
+export function createCatalogues(site: Site): Catalogues {
+  let last: { catalogue: Catalogue; askedAt: number } | undefined;
+  let inFlight: Promise<Catalogue> | undefined;
+
+  async function fresh(backend: Backend): Promise<Catalogue> {
+    const askedAt = performance.now();
+    const { status, json } = await backend.ask("GET", "/v1/models");
+    if (status === 503) {
+      throw new Fault("backend_unreachable", "The model server is not ready yet. Try again shortly.");
+    }
+    if (status !== 200) {
+      throw unreadableReply(`${subject} (status ${status})`);
+    }
+    const catalogue = readCatalogue(json, site);
+    if (last === undefined || last.askedAt <= askedAt) {
+      last = { catalogue, askedAt };
+    }
+    return catalogue;
+  }
+
+  async function recent(backend: Backend): Promise<Catalogue> {
+    if (last !== undefined && performance.now() - last.askedAt < lifetimeInMs) {
+      return last.catalogue;
+    }
+    if (inFlight !== undefined) {
+      // Another caller's question may fail for reasons of their own.
+      return inFlight.catch(() => fresh(backend));
+    }
+    inFlight = fresh(backend).finally(() => {
+      inFlight = undefined;
+    });
+    return inFlight;
+  }
+
+  return { recent, fresh };
+}

@@ -1,0 +1,75 @@
+import { Fault } from "../../policy/refusal.ts";
+import type { Backend, ProfileRequest, RequestNeed, Site } from "../contract.ts";
+import { bodyValue, checkedName } from "../fields.ts";
+import { formValue, isMultipart } from "../form-body.ts";
+import { ambiguousRequest } from "../json-body.ts";
+import { type Catalogues, modelsCalled } from "./catalogue.ts";
+
+/** Finds the models that could answer a request which names this one, or none. */
+export type Resolve = (written: string | undefined, backend: Backend) => Promise<string[]>;
+
+const adapterHeader = "x-amzn-sagemaker-adapter-identifier";
+
+/** The same need on each of some models. */
+export function onModels(need: RequestNeed, names: readonly string[]): RequestNeed[] {
+  return [...new Set(names)].map((name) => ({ ...need, resource: { kind: "models", name } }));
+}
+
+/** The fault for a name that the backend does not list. */
+export function notServed(name: string): Fault {
+  return new Fault("not_found", `The backend does not serve a model named ${name}. Choose one from /v1/models.`);
+}
+
+/** Makes the `Resolve` of one backend. What is authorized is the model that will run, whatever the request calls it. */
+export function createResolve(catalogues: Catalogues, site: Site): Resolve {
+  function fallback(base: string | undefined): string {
+    const name = base ?? site.model;
+    if (name === undefined) {
+      throw new Fault(
+        "bad_request",
+        'This request names no model. Add "model", or ask the operator for Backend.Model.',
+      );
+    }
+    return name;
+  }
+
+  return async (written, backend) => {
+    if (backend.isAbsent) {
+      return [written ?? fallback(undefined)];
+    }
+    const recent = await catalogues.recent(backend);
+    const name = written === undefined || recent.ignoresNames ? fallback(recent.base) : written;
+    const known = modelsCalled(recent, name);
+    if (known.length > 0) {
+      return known;
+    }
+    const catalogue = await catalogues.fresh(backend);
+    const found = modelsCalled(catalogue, name);
+    if (found.length > 0) {
+      return found;
+    }
+    if (catalogue.base === undefined) {
+      throw notServed(name);
+    }
+    // The server may load an adapter of that name on demand, or answer with its one model.
+    return [name, catalogue.base];
+  };
+}
+
+/** The needs of a request whose JSON body or SageMaker header names a model. */
+export async function inferenceNeeds(
+  resolve: Resolve,
+  need: RequestNeed,
+  request: ProfileRequest,
+  backend: Backend,
+): Promise<RequestNeed[]> {
+  const value = await (isMultipart(request) ? formValue : bodyValue)(request, "model");
+  const written = value ? checkedName(value, "model") : undefined;
+  const adapter = checkedName(String(request.headers[adapterHeader] ?? ""), "adapter");
+  if (adapter !== "" && written !== undefined && adapter !== written) {
+    throw ambiguousRequest("its body and its SageMaker adapter header name different models. Name one");
+  }
+  // Where the header is ignored, the body still decides.
+  const ofHeader = adapter === "" ? [] : await resolve(adapter, backend);
+  return onModels(need, [...ofHeader, ...(await resolve(written, backend))]);
+}
