@@ -6,6 +6,7 @@ import { readBytes } from "../../config/text-file.ts";
 
 const columns = ["kind", "name", "version", "owner", "workspace"];
 const requiredColumns = ["name", "owner"];
+const forPeople = /^(note|remark|comment|description)s?$/;
 const delimiters = [",", ";", "\t", "|"];
 const linesBeforeHeader = 10;
 const columnsRemedy = "The columns are name and owner, and optionally kind, version and workspace.";
@@ -36,7 +37,9 @@ export function readOwnerFile(path: string): OwnerRow[] {
     rows.map(({ line, cells }) => ({ line, message: rowProblem(cells, headings) })),
   );
   return rows.map(({ line, cells }) => {
-    const filled = headings.map((heading, column) => [heading, cells[column]]).filter(([, cell]) => cell);
+    const filled = headings
+      .map((heading, column) => [heading, cells[column]])
+      .filter(([heading = "", cell]) => cell && columns.includes(heading));
     return { line, record: Object.fromEntries(filled) };
   });
 }
@@ -68,7 +71,9 @@ function findHeader(path: string, lines: string[]): { index: number; delimiter: 
       }
     }
   }
-  throw new SettingsError([{ where: `${path}:1`, message: `a header row is missing. ${columnsRemedy}` }]);
+  throw new SettingsError([
+    { where: `${path}:1`, message: `a header row with name and owner is missing. ${columnsRemedy}` },
+  ]);
 }
 
 function parseRows(path: string, lines: string[], start: number, delimiter: string): Row[] {
@@ -96,11 +101,11 @@ function parseRows(path: string, lines: string[], start: number, delimiter: stri
 }
 
 function headerProblem(headings: string[]): string | undefined {
-  const named = headings.filter((heading) => heading !== "");
+  const named = headings.filter((heading) => heading !== "" && !forPeople.test(heading));
   // A misspelt "version" that was passed over would give away the whole name.
   const unknown = named.find((heading) => !columns.includes(heading));
   if (unknown !== undefined) {
-    return `the column "${unknown}" is unknown. Rename or remove it. ${columnsRemedy}`;
+    return `the column "${unknown}" is unknown. Correct it, or call it notes. ${columnsRemedy}`;
   }
   const repeated = named.find((heading, index) => named.indexOf(heading) !== index);
   return repeated === undefined ? undefined : `the column "${repeated}" is there twice. Remove one.`;
