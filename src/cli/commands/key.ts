@@ -46,7 +46,7 @@ export function addKeyCommand(program: Command): void {
       'rolegate key create scoring --user app-bot --workspace "Traffic Lights" --consume-only > api-key',
     ]),
   )
-    .option("-u, --user <name>", "the key's holder (default: you)", filled)
+    .option("-u, --user <name>", "the service account that is to hold it (default: you)", filled)
     .option("--consume-only", "let the key run models, and do nothing else")
     .option("--expires-in-days <days>", "its lifetime (default: 90)", parseDays)
     .addOption(new Option("--never-expires", "let it last until it is revoked").conflicts("expiresInDays"))

@@ -1,4 +1,5 @@
-import { Agent, request } from "undici";
+import { type IncomingMessage, request as plainRequest } from "node:http";
+import { request as secureRequest } from "node:https";
 import { SettingsError } from "../../config/settings-error.ts";
 import { readTextFile } from "../../config/text-file.ts";
 import { ApiError } from "./api-error.ts";
@@ -18,8 +19,8 @@ export interface Reply {
   readonly body: unknown;
 }
 
-const timeouts = { headersTimeout: 120_000, bodyTimeout: 120_000 };
-const maxResponseSize = 64 * 1024 * 1024;
+const timeoutInSeconds = 120;
+const maxMegabytes = 64;
 
 const remedies: Record<number, string> = {
   403: "To see your roles, run: rolegate whoami",
@@ -29,26 +30,29 @@ const remedies: Record<number, string> = {
 
 /** Sends one request. Redirects are not followed, so a credential reaches no other address. */
 export async function exchange(endpoint: Endpoint, { method, path, body }: Call, token?: string): Promise<Reply> {
-  const trust = endpoint.caFile === undefined ? {} : { ca: readAuthority(endpoint.caFile) };
-  const dispatcher = new Agent({ ...timeouts, maxResponseSize, connect: { timeout: 10_000, ...trust } });
+  const ca = endpoint.caFile === undefined ? undefined : readAuthority(endpoint.caFile);
   const headers = {
     accept: "application/json",
     ...(token === undefined ? {} : { authorization: `Bearer ${token}` }),
     ...(body === undefined ? {} : { "content-type": "application/json" }),
   };
+  const signal = AbortSignal.timeout(timeoutInSeconds * 1000);
+  // Loading undici would take longer than all the rest of a command.
+  const request = endpoint.url.startsWith("https:") ? secureRequest : plainRequest;
   try {
-    const options = { method, headers, body: body === undefined ? null : JSON.stringify(body), dispatcher };
-    const response = await request(`${endpoint.url}/api/v1${path}`, options);
-    return { status: response.statusCode, body: parseJson(await response.body.text()) };
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      request(`${endpoint.url}/api/v1${path}`, { method, headers, ca, signal, agent: false }, resolve)
+        .on("error", reject)
+        .end(JSON.stringify(body));
+    });
+    return { status: response.statusCode ?? 0, body: parseJson(await readBody(response)) };
   } catch (error) {
-    throw unreachable(endpoint, error as NodeJS.ErrnoException);
-  } finally {
-    await dispatcher.destroy();
+    throw unreachable(endpoint, signal.aborted ? new Error(`no answer in ${timeoutInSeconds} s`) : (error as Error));
   }
 }
 
 /** The body of a success. Anything else throws an `ApiError` with the API's message, followed by a remedy. */
-export function bodyOf<Body>(endpoint: Endpoint, { status, body }: Reply, remedy = remedies[status]): Body {
+export function bodyOf<Body>(endpoint: Endpoint, { status, body }: Reply, ownRemedy?: string): Body {
   if (status === 204 || (status < 300 && typeof body === "object" && body !== null)) {
     return body as Body;
   }
@@ -56,6 +60,7 @@ export function bodyOf<Body>(endpoint: Endpoint, { status, body }: Reply, remedy
   if (typeof reason !== "string" || typeof message !== "string") {
     throw notTheApi(endpoint, status);
   }
+  const remedy = ownRemedy ?? (reason === "wrong_password" ? undefined : remedies[status]);
   throw new ApiError([printable(`${message} (${status} ${reason})`), ...(remedy ? [remedy] : [])].join("\n"));
 }
 
@@ -65,6 +70,19 @@ export function notTheApi({ url }: Endpoint, status: number): ApiError {
     `${url} answered ${status}, but not as Rolegate's admin API does.\n` +
       "Give the address of the admin port (Proxy.AdminListen, usually 9090) with --url or ROLEGATE_URL.",
   );
+}
+
+async function readBody(response: IncomingMessage): Promise<string> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of response) {
+    length += chunk.length;
+    if (length > maxMegabytes * 1024 * 1024) {
+      throw new Error(`its answer is larger than ${maxMegabytes} MB`);
+    }
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks).toString();
 }
 
 function parseJson(text: string): unknown {
