@@ -4,11 +4,15 @@ import { errorBody } from "./errors.ts";
 import { evaluation } from "./evaluation.ts";
 import { experiments } from "./experiments.ts";
 import type { Family } from "./family.ts";
+import { graphql } from "./graphql.ts";
 import { loggedModels } from "./logged-models.ts";
 import { createLookups, type Lookups } from "./lookups.ts";
+import { registry } from "./registry.ts";
 import { runs } from "./runs.ts";
 import { server } from "./server.ts";
+import { serving } from "./serving.ts";
 import { traces } from "./traces.ts";
+import { webPage } from "./web-page.ts";
 
 /** Each part of MLflow is a file, and a line here. */
 const parts: readonly ((lookups: Lookups, site: Site) => Family)[] = [
@@ -19,7 +23,10 @@ const parts: readonly ((lookups: Lookups, site: Site) => Family)[] = [
   artifacts,
   traces,
   evaluation,
-  // The registry and the web page.
+  registry,
+  graphql,
+  () => webPage,
+  (_lookups, site) => serving(site),
 ];
 
 /** MLflow's tracking server, with its registry and its proxied artifacts. */
@@ -32,7 +39,8 @@ export function mlflow(site: Site): ProfileDefinition {
       Name: "mlflow",
       // Names are compared by the site's database, and some collations ignore case.
       Names: "Uncertain",
-      Probe: { Path: "/api/2.0/mlflow/experiments/search?max_results=1" },
+      // Only a server that runs one model is given its name.
+      Probe: { Path: site.model === undefined ? "/api/2.0/mlflow/experiments/search?max_results=1" : "/ping" },
       Routes: families.flatMap(({ routes }) => routes),
     },
     actions: { list: "models/read", publish: "models/write", update: "models/write", delete: "models/delete" },

@@ -1,0 +1,24 @@
+import { Fault } from "../../policy/refusal.ts";
+import type { RequestNeed, Site } from "../contract.ts";
+import type { Family } from "./family.ts";
+import { modelKind } from "./model-needs.ts";
+
+/** `mlflow models serve`, whose requests name no model. It shares `/health` and `/version` with the tracking server. */
+export function serving({ model }: Site): Family {
+  function needs(need: RequestNeed): RequestNeed[] {
+    if (model === undefined) {
+      throw new Fault(
+        "not_found",
+        "Rolegate does not know which model this server runs. Ask the operator to set Backend.Model to its name.",
+      );
+    }
+    return [{ ...need, resource: { kind: modelKind, name: model } }];
+  }
+
+  return {
+    routes: [
+      { Method: "GET", Path: "/ping", Operation: "public" },
+      { Method: "POST", Path: "/invocations", Operation: "consume", needs },
+    ],
+  };
+}
