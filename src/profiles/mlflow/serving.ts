@@ -3,6 +3,9 @@ import type { RequestNeed, Site } from "../contract.ts";
 import type { Family } from "./family.ts";
 import { modelKind } from "./model-needs.ts";
 
+/** FastAPI adds these by itself, and no client needs them. */
+const apiDescriptions = ["/openapi.json", "/docs", "/docs/oauth2-redirect", "/redoc"];
+
 /** `mlflow models serve`, whose requests name no model. It shares `/health` and `/version` with the tracking server. */
 export function serving({ model }: Site): Family {
   function needs(need: RequestNeed): RequestNeed[] {
@@ -19,6 +22,7 @@ export function serving({ model }: Site): Family {
     routes: [
       { Method: "GET", Path: "/ping", Operation: "public" },
       { Method: "POST", Path: "/invocations", Operation: "consume", needs },
+      ...apiDescriptions.map((Path) => ({ Method: "GET", Path, Operation: "unknown" }) as const),
     ],
   };
 }
