@@ -1,3 +1,4 @@
+import { foldName } from "../policy/caller.ts";
 import { defaultWorkspace, type Resource } from "../policy/need.ts";
 import { moveGrants, removeGrantsOn, type Writing } from "../store/assignments.ts";
 import { addRecord, removeRecord } from "../store/resources.ts";
@@ -32,6 +33,24 @@ function add(ledger: Ledger, kind: string, entry: Entry): Promise<void> {
 async function forget(ledger: Ledger, kind: string, entries: readonly Entry[]): Promise<void> {
   for (const { name, version = "" } of entries) {
     await removeRecord(ledger.transaction, ledger.backendName, { family: familyKey({ kind, name }), name, version });
+  }
+}
+
+/** Makes the records `before` into those `after`. An entry that is in both is left alone. */
+export async function rewrite(
+  ledger: Ledger,
+  kind: string,
+  before: readonly Entry[],
+  after: readonly Entry[],
+): Promise<void> {
+  const [had, has] = [new Set(before), new Set(after)];
+  await forget(
+    ledger,
+    kind,
+    before.filter((entry) => !has.has(entry)),
+  );
+  for (const entry of after.filter((candidate) => !had.has(candidate))) {
+    await add(ledger, kind, entry);
   }
 }
 
@@ -90,5 +109,26 @@ async function rename(ledger: Ledger, change: Change, newName: string): Promise<
   await moveGrants(ledger, { workspace, resource: change.resource }, { workspace, resource: { kind, name: newName } });
   for (const entry of moved.filter(({ version }) => version !== undefined)) {
     await add(ledger, kind, { ...entry, name: newName });
+  }
+}
+
+/** Takes the grants on a name to its new workspace. All spellings of a name lie together, so those on each of them go. */
+export async function carryGrants(
+  ledger: Ledger,
+  { kind, name }: Resource,
+  records: readonly Entry[],
+  from: string,
+  to: string,
+): Promise<void> {
+  if (foldName(from) === foldName(to)) {
+    return;
+  }
+  const spellings = [
+    name,
+    ...records.map((entry) => entry.name).filter((other) => ledger.names.mayBeSame(other, name)),
+  ];
+  for (const spelling of new Set(spellings.map(foldName))) {
+    const resource = { kind, name: spelling };
+    await moveGrants(ledger, { workspace: from, resource }, { workspace: to, resource });
   }
 }

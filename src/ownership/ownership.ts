@@ -9,6 +9,7 @@ import { createInquiry, type Petition, withRenameTarget } from "./inquiry.ts";
 import { createJudge, type Judgement, type Vouching } from "./judge.ts";
 import { nameRules } from "./names.ts";
 import { openRecords } from "./records.ts";
+import { createRegister, type Register } from "./register.ts";
 import { createSettlement } from "./settle.ts";
 import { createViewer } from "./viewer.ts";
 
@@ -20,6 +21,8 @@ export interface OwnershipOptions {
   readonly policy: Policy;
   readonly vouching: Vouching;
   readonly settleAfterInMs: number;
+  /** The lock under which workspaces and assignments change. */
+  readonly accessLock: string;
   readonly log: Log;
 }
 
@@ -29,6 +32,7 @@ export interface Ownership {
   /** The verdicts that `admit` would give, with nothing claimed. Without `mayAsk` the records alone speak. */
   preview(petition: Petition, mayAsk: boolean): Promise<Judgement[]>;
   viewer(caller: Caller): Viewer;
+  readonly register: Register;
   /** Starts settling claims in the background. Only a process that serves requests does so. */
   start(backend: Backend): Promise<void>;
   stop(): Promise<void>;
@@ -49,6 +53,7 @@ export async function openOwnership(options: OwnershipOptions): Promise<Ownershi
       return mayAsk ? (await inquiry.inquire(petition)).judgements : inquiry.judgeAll(petition, records);
     },
     viewer: (caller) => createViewer(caller, policy, judge, records),
+    register: createRegister({ records, profile, policy, judge, accessLock: options.accessLock }),
     start: (backend) => claims.start(backend, !store.isShared),
     stop: claims.stop,
   };

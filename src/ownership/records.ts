@@ -9,6 +9,8 @@ export interface Records {
   readonly backendName: string;
   /** From memory. */
   family(key: string): Family;
+  /** From memory: the keys of all families. */
+  keys(): string[];
   /** From memory: every claim whose outcome is not yet on record. */
   openClaims(): Claim[];
   /** Runs `work`, adding to `seen` every claim that is open in these families at any time meanwhile. */
@@ -17,6 +19,7 @@ export interface Records {
   change<Result>(
     keys: readonly string[],
     work: (transaction: Queries, family: (key: string) => Family, announce: Announce) => Promise<Result>,
+    otherLocks?: readonly string[],
   ): Promise<Result>;
 }
 
@@ -65,6 +68,7 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
   return {
     backendName,
     family: (key) => families.get(key) ?? emptyFamily,
+    keys: () => [...families.keys()],
     openClaims() {
       const claims = [...claimed].flatMap((key) => families.get(key)?.claims ?? []);
       return [...new Map(claims.map((claim) => [claim.id, claim])).values()];
@@ -82,18 +86,15 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
       watchers.add(notice);
       return work(seen).finally(() => watchers.delete(notice));
     },
-    change: (keys, work) =>
-      store.write(
-        keys.map((key) => `${topic}:${key}`),
-        async (transaction, announce) => {
-          const fresh = new Map<string, Family>();
-          for (const key of keys) {
-            fresh.set(key, await readFamily(transaction, key));
-            announce(topic, key);
-          }
-          return work(transaction, (key) => fresh.get(key) ?? families.get(key) ?? emptyFamily, announce);
-        },
-      ),
+    change: (keys, work, otherLocks = []) =>
+      store.write([...otherLocks, ...keys.map((key) => `${topic}:${key}`)], async (transaction, announce) => {
+        const fresh = new Map<string, Family>();
+        for (const key of keys) {
+          fresh.set(key, await readFamily(transaction, key));
+          announce(topic, key);
+        }
+        return work(transaction, (key) => fresh.get(key) ?? families.get(key) ?? emptyFamily, announce);
+      }),
   };
 }
 

@@ -50,6 +50,16 @@ describe("explain, where directory, issuer and backend hang up on every connecti
       reason: "allowed",
       message: expect.stringContaining("may publish churn v1"),
       resource: { kind: "services", name: "churn", version: "v1" },
+      forwarded: true,
+      workspace: "default",
+      owner: "nobody",
+      assignment: {
+        id: "settings-contributor-0",
+        group: "CN=stats",
+        role: "Contributor",
+        scope: "/",
+        origin: "settings",
+      },
     });
     expect(connections).toBe(before);
     expect(readdirSync(dirname(file))).toEqual(["rolegate.json"]);
@@ -64,8 +74,11 @@ describe("explain, where directory, issuer and backend hang up on every connecti
       "Refused (role_too_low)",
       "  Caller:    someone, in app-devs",
       "  Operation: delete churn v2",
+      "  Workspace: default",
+      "  Owner:     nobody",
       "  Role:      Reader",
-      "  Why:       The Reader role cannot delete churn v2. Ask an Owner for the Owner role.",
+      "  Through:   the group app-devs, at / (assignment settings-reader-0, settings)",
+      "  Why:       The Reader role cannot delete churn v2. Ask an Owner for the Editor role.",
     ]);
   });
 
@@ -106,6 +119,31 @@ describe("explain, where directory, issuer and backend hang up on every connecti
     const result = await explain(file, line);
     expect(result).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(message) });
     expect(result.stderr).not.toMatch(/^\s+at /m);
+  });
+});
+
+describe("explain, with workspaces", () => {
+  const teams = {
+    Owner: ["admins"],
+    DefaultRole: "None",
+    Workspaces: [{ Name: "Red" }, { Name: "Blue" }],
+    Assignments: [{ Group: "red", Role: "Editor", Workspace: "Red" }],
+  };
+
+  it("takes --workspace for the header", async () => {
+    const file = writeSettings({ Authorization: teams });
+    const publishIn = (group, name) => verdictOf(file, `--group ${group} --workspace ${name} POST /services/new/v1`);
+    expect(await publishIn("red", "red")).toMatchObject({ workspace: "Red", assignment: { scope: "/workspaces/red" } });
+    expect(await publishIn("red", "Blue")).toMatchObject({ reason: "outside_scope", smallestRole: "Contributor" });
+    expect(await publishIn("admins", "Green")).toMatchObject({ reason: "bad_request", forwarded: false });
+  });
+
+  it("says in audit mode that a refused request would be forwarded", async () => {
+    const file = writeSettings({ Authorization: { ...teams, Mode: "Audit" } });
+    const { code, stdout } = await explain(file, "--group red DELETE /services/churn/v1");
+    expect(code).toBe(1);
+    expect(stdout).toMatch(/^Would be refused \(outside_scope\).*forwarded all the same/s);
+    expect(await verdictOf(file, "--group red GET /api/../services")).toMatchObject({ forwarded: false });
   });
 });
 

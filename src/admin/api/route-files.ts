@@ -2,10 +2,12 @@ import type { Route } from "./route.ts";
 import { actionRoutes } from "./routes/actions.ts";
 import { assignmentRoutes } from "./routes/assignments.ts";
 import { cacheRoutes } from "./routes/cache.ts";
+import { explainRoutes } from "./routes/explain.ts";
 import { groupRoutes } from "./routes/groups.ts";
 import { keyRoutes } from "./routes/keys.ts";
 import { loginRoutes } from "./routes/login.ts";
 import { meRoutes } from "./routes/me.ts";
+import { ownerRoutes } from "./routes/owners.ts";
 import { passwordRoutes } from "./routes/password.ts";
 import { roleRoutes } from "./routes/roles.ts";
 import { userRoutes } from "./routes/users.ts";
@@ -28,4 +30,6 @@ export const routeFiles: readonly (readonly Route[])[] = [
   assignmentRoutes,
   workspaceRoutes,
   // Resources and verdicts
+  ownerRoutes,
+  explainRoutes,
 ];

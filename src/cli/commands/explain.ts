@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { SettingsError } from "../../config/settings-error.ts";
-import { type Explanation, explainRequest } from "../../ownership/explanation.ts";
+import { type Explanation, explainRequest, type NamedAssignment } from "../../ownership/explanation.ts";
 import type { Caller } from "../../policy/caller.ts";
 import { describeResource } from "../../policy/need.ts";
 import type { Gate } from "../../proxy/gate.ts";
@@ -12,6 +12,7 @@ interface ExplainFlags extends SettingsFlags {
   readonly user?: string;
   readonly group?: string[];
   readonly body?: string;
+  readonly workspace?: string;
   readonly json?: boolean;
 }
 
@@ -31,6 +32,7 @@ export function addExplainCommand(program: Command): void {
     .option("--user <name>", "the caller; alone, their groups are looked up and the backend may be asked")
     .option("--group <name>", "a group of the caller; repeat it. No directory or backend is contacted", collect)
     .option("--body <json>", "the request's body")
+    .option("--workspace <name>", "the request's X-Rolegate-Workspace header")
     .option("--json", "print JSON")
     .addHelpText("after", examples)
     .action(explain);
@@ -41,7 +43,7 @@ async function explain(method: string, target: string, flags: ExplainFlags): Pro
     throw new SettingsError("Give the method first and the path second, as in: rolegate explain GET /services");
   }
   const configuration = readConfiguration(sourcesFromFlags(flags, false));
-  const { user, group = [], body } = flags;
+  const { user, group = [], body, workspace } = flags;
   const isOffline = group.length > 0 || user === undefined;
 
   const { caller, explanation } = await withIdleGate(configuration, isOffline ? group : undefined, async (gate) => {
@@ -49,10 +51,10 @@ async function explain(method: string, target: string, flags: ExplainFlags): Pro
       ? await supposedCaller(user, group, gate.identity, configuration.settings.Authentication)
       : await realCaller(user, gate);
     await gate.access.readyFor(caller);
-    const deciders = { ...gate, assignments: gate.access.assignments, backend: isOffline ? undefined : gate.backend };
+    const deciders = { ...gate, backend: isOffline ? undefined : gate.backend };
     return {
       caller,
-      explanation: await explainRequest({ caller, method: method.toUpperCase(), target, body }, deciders),
+      explanation: await explainRequest({ caller, method: method.toUpperCase(), target, body, workspace }, deciders),
     };
   });
 
@@ -71,13 +73,28 @@ async function realCaller(user: string, gate: Gate): Promise<Caller> {
   return caller;
 }
 
+const ownerInWords = { caller: "the caller", other: "someone else", nobody: "nobody" };
+
 function asText(explanation: Explanation, caller: Caller): string {
-  const { allowed, operation, role, reason, message, resource } = explanation;
+  const { allowed, forwarded, operation, role, reason, message, resource, workspace, owner, assignment } = explanation;
+  const rows = {
+    Caller: `${caller.name}, in ${caller.groups.length === 0 ? "no group" : caller.groups.join(", ")}`,
+    Operation: `${operation}${resource === undefined ? "" : ` ${describeResource(resource)}`}`,
+    Workspace: workspace,
+    Owner: owner && ownerInWords[owner],
+    Role: role ?? "none",
+    Through: assignment && describeAssignment(assignment),
+    Why: message,
+  };
   return [
-    allowed ? "Allowed" : `Refused (${reason})`,
-    `  Caller:    ${caller.name}, in ${caller.groups.length === 0 ? "no group" : caller.groups.join(", ")}`,
-    `  Operation: ${operation}${resource === undefined ? "" : ` ${describeResource(resource)}`}`,
-    `  Role:      ${role ?? "none"}`,
-    `  Why:       ${message}`,
+    allowed ? "Allowed" : `${forwarded ? "Would be refused" : "Refused"} (${reason})`,
+    ...Object.entries(rows).flatMap(([label, text]) =>
+      text === undefined ? [] : `  ${`${label}:`.padEnd(11)}${text}`,
+    ),
   ].join("\n");
+}
+
+function describeAssignment({ id, user, group, scope, origin }: NamedAssignment): string {
+  const holder = group === undefined ? user && `the user ${user}` : `the group ${group}`;
+  return `${holder ?? "the implicit role"}, at ${scope} (assignment ${id}, ${origin})`;
 }

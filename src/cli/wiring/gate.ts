@@ -1,4 +1,5 @@
 import { openAccess } from "../../access/access.ts";
+import { accessLock } from "../../access/last-administrator.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import type { IdentityObserver } from "../../identity/contract.ts";
 import { createIdentity } from "../../identity/identity.ts";
@@ -65,6 +66,7 @@ export async function openGate(
       sharedAccount: Credential.Type === "Login" ? Credential.Username : undefined,
     },
     settleAfterInMs: Backend.SettleAfterInSeconds * 1000,
+    accessLock,
     log,
   });
   const upstream = openUpstream(configuration, log);

@@ -1,0 +1,122 @@
+import { z } from "zod";
+import { parseName } from "../../../identity/source-names.ts";
+import { type Disclosure, fullDisclosure, ownDisclosure, scopedDisclosure } from "../../../ownership/disclosure.ts";
+import { explainRequest } from "../../../ownership/explanation.ts";
+import type { Caller } from "../../../policy/caller.ts";
+import { Fault } from "../../../policy/refusal.ts";
+import type { Call } from "../call.ts";
+import { grantsOf, isAdministrator } from "../demand.ts";
+import { demandSomewhere } from "../demand-somewhere.ts";
+import { findOwner } from "../find-owner.ts";
+import type { AdminGate } from "../parts.ts";
+import { ok, type Route, route } from "../route.ts";
+
+/** Each may take a look-up in the directory. A user's real groups, however many, come with `user` alone. */
+const mostGroups = 200;
+
+const nameField = z.string().min(1).max(1024);
+
+const explanationSchema = z
+  .object({
+    allowed: z.boolean(),
+    forwarded: z.boolean(),
+    operation: z.string(),
+    role: z.string().nullable(),
+    reason: z.string(),
+    message: z.string(),
+    resource: z.object({ kind: z.string(), name: z.string(), version: z.string().optional() }).optional(),
+    workspace: z.string().optional(),
+    owner: z.enum(["caller", "other", "nobody"]).optional(),
+    assignment: z
+      .object({
+        id: z.string(),
+        user: z.string().optional(),
+        group: z.string().optional(),
+        role: z.string(),
+        scope: z.string(),
+        origin: z.enum(["built-in", "settings", "store"]),
+      })
+      .optional(),
+    smallestRole: z.string().optional(),
+  })
+  .meta({ id: "Explanation" });
+
+async function realCaller({ identity }: AdminGate, user: string): Promise<Caller> {
+  const caller = await identity.lookUp(user);
+  if (caller === undefined) {
+    const remedy = 'Check the name, or give their "groups" too (as for an issuer\'s users, who cannot be looked up).';
+    throw new Fault("not_found", `The user ${user} was not found. ${remedy}`);
+  }
+  return caller;
+}
+
+/** Someone in exactly these groups. Without a stable identity they own nothing. */
+async function supposedCaller(gate: AdminGate, user: string | undefined, groups: readonly string[]): Promise<Caller> {
+  const { Authentication } = gate.settings;
+  const known = user === undefined ? undefined : await gate.identity.lookUp(user);
+  const { source, name } = known ?? parseName(user ?? groups[0] ?? "", Authentication);
+  const subjects = known?.subjects.filter((key) => key.startsWith("user:")) ?? [];
+  const unknownUser = user === undefined || known !== undefined ? [] : [{ type: "user", name: user } as const];
+  for (const subject of [...unknownUser, ...groups.map((group) => ({ type: "group", name: group }) as const)]) {
+    if (parseName(subject.name, Authentication).source !== source) {
+      throw new Fault(
+        "bad_request",
+        `The group ${subject.name} is not of the user's source. Write it as ${source}:NAME.`,
+      );
+    }
+    const resolution = await gate.identity.resolve(subject);
+    if ("problem" in resolution) {
+      throw new Fault("not_found", resolution.problem);
+    }
+    subjects.push(resolution.key);
+  }
+  const owner = user === undefined || known !== undefined ? undefined : await findOwner(gate, user);
+  const id = known?.id ?? (owner !== undefined && "owner" in owner ? owner.owner : null) ?? "";
+  const shownName = user === undefined ? "someone" : name;
+  return { id, source, name: shownName, publisherName: known?.publisherName ?? "", groups, subjects };
+}
+
+function isOneself({ caller, gate }: Call, user: string | undefined): boolean {
+  const written = user === undefined ? caller : parseName(user, gate.settings.Authentication);
+  return written.source === caller.source && written.name === caller.name;
+}
+
+async function subjectOf(call: Call, user?: string, groups?: string[]): Promise<[Caller, Disclosure]> {
+  const { gate } = call;
+  if (groups === undefined && isOneself(call, user)) {
+    return [call.caller, isAdministrator(call) ? fullDisclosure : ownDisclosure];
+  }
+  demandSomewhere(call, "explain someone else's requests");
+  const caller = await (groups === undefined && user !== undefined
+    ? realCaller(gate, user)
+    : supposedCaller(gate, user, groups ?? []));
+  await gate.access.readyFor(caller);
+  return [caller, isAdministrator(call) ? fullDisclosure : scopedDisclosure(grantsOf(call), gate.access.workspaces)];
+}
+
+/** What would happen to a request, and why. */
+export const explainRoutes: readonly Route[] = [
+  route({
+    method: "post",
+    path: "/explain",
+    action: "explain",
+    summary: "Says what would happen to a request of the caller's, or of someone else's, and why.",
+    isRead: true,
+    body: z.object({
+      method: z.string().regex(/^[a-z-]{1,32}$/i, "must be an HTTP method, such as POST"),
+      path: z.string().min(1).max(16_384),
+      body: z.unknown().optional().describe("The request's body: JSON, or a string that holds it."),
+      user: nameField.optional(),
+      groups: z.array(nameField).max(mostGroups).optional().describe("In place of the user's real groups."),
+      workspace: z.string().min(1).max(128).optional().describe("As in X-Rolegate-Workspace."),
+    }),
+    replies: { 200: explanationSchema },
+    async handle(call, { body: { method, path, body, user, groups, workspace } }) {
+      call.audited.object = { user };
+      const [caller, disclosure] = await subjectOf(call, user, groups);
+      const text = typeof body === "string" ? body : JSON.stringify(body);
+      const supposition = { caller, method: method.toUpperCase(), target: path, body: text, workspace };
+      return ok(await explainRequest(supposition, call.gate, disclosure));
+    },
+  }),
+];

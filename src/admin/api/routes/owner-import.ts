@@ -1,0 +1,94 @@
+import { z } from "zod";
+import { nobody, type Owner } from "../../../ownership/amendments.ts";
+import type { ImportResult, ImportRow } from "../../../ownership/import-plan.ts";
+import { Fault } from "../../../policy/refusal.ts";
+import { largestImport } from "../body.ts";
+import type { Call } from "../call.ts";
+import { demandAdministrator } from "../demand.ts";
+import { demandSomewhere } from "../demand-somewhere.ts";
+import { findOwner } from "../find-owner.ts";
+import { ownerField, resourceFields, resourceOf } from "../owner-fields.ts";
+import { ok, type Route, route } from "../route.ts";
+
+const mostRecords = 10_000;
+const mostAudited = 20;
+const lookUpsAtOnce = 8;
+
+const recordSchema = z.strictObject({
+  ...resourceFields,
+  owner: ownerField.nullable(),
+  workspace: z.string().min(1).max(128).nullish(),
+});
+
+const resultSchema = recordSchema.extend({
+  result: z.enum(["added", "replaced", "unchanged", "kept", "error"]),
+  message: z.string().optional(),
+});
+
+type WrittenRecord = z.infer<typeof recordSchema>;
+type Owners = ReadonlyMap<string | null, Owner | { problem: string }>;
+
+async function findOwners({ gate }: Call, records: readonly WrittenRecord[]): Promise<Owners> {
+  const names = [...new Set(records.flatMap(({ owner }) => owner ?? []))];
+  const owners = new Map<string | null, Owner | { problem: string }>();
+  for (let start = 0; start < names.length; start += lookUpsAtOnce) {
+    const batch = names.slice(start, start + lookUpsAtOnce);
+    await Promise.all(batch.map(async (name) => owners.set(name, await findOwner(gate, name))));
+  }
+  return owners;
+}
+
+function rowOf(call: Call, record: WrittenRecord, owners: Owners): ImportRow | ImportResult {
+  const owner = owners.get(record.owner) ?? nobody;
+  const workspace = record.workspace ?? undefined;
+  if ("problem" in owner) {
+    return { result: "error", message: owner.problem };
+  }
+  if (workspace !== undefined && call.gate.access.workspaces.find(workspace) === undefined) {
+    return { result: "error", message: `There is no workspace "${workspace}". Correct the name, or create it first.` };
+  }
+  try {
+    return { resource: resourceOf(call, record), owner, workspace };
+  } catch (error) {
+    if (!(error instanceof Fault)) {
+      throw error;
+    }
+    return { result: "error", message: error.message };
+  }
+}
+
+/** Puts owners on record for what the backend held before Rolegate. */
+export const importRoute: Route = route({
+  method: "post",
+  path: "/owners/import",
+  action: "owner.import",
+  summary: "Records many owners at once. If any result is an error, nothing is changed.",
+  body: z.object({
+    records: z.array(recordSchema).max(mostRecords),
+    dryRun: z.boolean().default(false),
+    overwrite: z.boolean().default(false),
+  }),
+  largestBody: largestImport,
+  replies: { 200: z.object({ applied: z.boolean(), results: z.array(resultSchema) }) },
+  async handle(call, { body: { records, dryRun, overwrite } }) {
+    call.audited.object = { records: records.length, dryRun, overwrite };
+    if (records.some(({ workspace }) => workspace)) {
+      demandAdministrator(call, "import a resource's workspace");
+    }
+    demandSomewhere(call, "import owners");
+    const owners = await findOwners(call, records);
+    const read = records.map((record) => rowOf(call, record, owners));
+    const rows = read.filter((row) => "resource" in row);
+    const options = { dryRun: dryRun || rows.length < read.length, overwrite };
+    const outcomes = await call.gate.ownership.register.import(call.caller, rows, options);
+    const outcomeOf = new Map(rows.map((row, index) => [row, outcomes[index]]));
+    const results = read.map((row, index) => ({
+      ...records[index],
+      ...("resource" in row ? outcomeOf.get(row) : row),
+    }));
+    const applied = !options.dryRun && outcomes.every(({ result }) => result !== "error");
+    const changed = results.filter(({ result }) => applied && (result === "added" || result === "replaced"));
+    call.audited.object = { ...call.audited.object, changed: changed.length, first: changed.slice(0, mostAudited) };
+    return ok({ applied, results });
+  },
+});

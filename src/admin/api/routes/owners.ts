@@ -1,0 +1,159 @@
+import { z } from "zod";
+import { nobody, type Owner } from "../../../ownership/amendments.ts";
+import type { Holding } from "../../../ownership/holdings.ts";
+import { foldName } from "../../../policy/caller.ts";
+import { Fault } from "../../../policy/refusal.ts";
+import type { Call } from "../call.ts";
+import { demandAdministrator } from "../demand.ts";
+import { demandSomewhere } from "../demand-somewhere.ts";
+import { findOwner, idPrefix } from "../find-owner.ts";
+import { kindOf, ownerField, resourceFields, resourceOf } from "../owner-fields.ts";
+import { pageOf, pageQuery, pageSchema } from "../paging.ts";
+import { ok, type Reply, type Route, route } from "../route.ts";
+import { importRoute } from "./owner-import.ts";
+
+const holdingSchema = z
+  .object({
+    kind: z.string(),
+    name: z.string(),
+    version: z.string().nullable(),
+    owner: z.string().nullable(),
+    ownerId: z.string().nullable(),
+    workspace: z.string(),
+    canTransfer: z.boolean(),
+  })
+  .meta({ id: "OwnerRecord" });
+
+const changedReply = { 200: z.object({ changed: z.number().int().describe("The number of records.") }) };
+const filterText = z.string().min(1).max(1024).optional();
+
+function show({ gate, caller }: Call, holding: Holding): z.infer<typeof holdingSchema> {
+  const { kind, name, version = null, owner, ownerName, workspace } = holding;
+  return {
+    kind,
+    name,
+    version,
+    owner: ownerName,
+    ownerId: owner,
+    workspace: gate.access.workspaces.find(workspace)?.name ?? workspace,
+    canTransfer: gate.ownership.register.mayTransfer(caller, holding),
+  };
+}
+
+async function newOwner(call: Call, written: string | null): Promise<Owner> {
+  const found = written === null ? nobody : await findOwner(call.gate, written);
+  if ("problem" in found) {
+    throw new Fault("bad_request", found.problem);
+  }
+  call.audited.object = { ...call.audited.object, toId: found.owner };
+  return found;
+}
+
+/** Someone who has left is in no directory, so the records' own names for their owners count too. */
+async function holdingsOf({ gate, caller }: Call, from: string): Promise<Holding[]> {
+  const found = await findOwner(gate, from);
+  const managed = gate.ownership.register.managedBy(caller);
+  const id = from.startsWith(idPrefix) ? from.slice(idPrefix.length) : from;
+  const byId = managed.filter(({ owner }) => owner === ("problem" in found ? id : found.owner));
+  if (byId.length > 0 || !("problem" in found)) {
+    return byId;
+  }
+  const named = managed.filter(({ ownerName }) => ownerName !== null && foldName(ownerName) === foldName(from));
+  const ids = [...new Set(named.map(({ owner }) => `${idPrefix}${owner}`))];
+  if (ids.length > 1) {
+    throw new Fault("conflict", `Several owners go by "${from}". Write one of ${ids.slice(0, 10).join(", ")}.`);
+  }
+  if (ids.length === 0) {
+    throw new Fault("not_found", `"${from}" is no user, and owns nothing that you manage. Check the name.`);
+  }
+  const [{ owner: only }] = named as [Holding];
+  return managed.filter(({ owner }) => owner === only);
+}
+
+function changed(call: Call, count: number): Reply {
+  call.audited.object = { ...call.audited.object, changed: count };
+  return ok({ changed: count });
+}
+
+/** Who owns what, and where it lies. */
+export const ownerRoutes: readonly Route[] = [
+  route({
+    method: "get",
+    path: "/owners",
+    action: "owner.list",
+    summary: "Lists the records of the names and versions that the caller may read.",
+    query: pageQuery.extend({ kind: filterText, name: filterText, workspace: filterText, owner: filterText }),
+    replies: { 200: pageSchema(holdingSchema) },
+    handle(call, { query }) {
+      const name = query.name && call.gate.profile.canonicalName(query.name);
+      const filter = { ...query, name, kind: query.kind && kindOf(call, query.kind) };
+      return ok(
+        pageOf(call.gate.ownership.register.list(call.caller, filter), query, {
+          keyOf: ({ kind, name, version = "" }) => `${kind}\n${name}\n${version}`,
+          textsOf: ({ name, ownerName }) => [name, ownerName],
+          show: (holding) => show(call, holding),
+        }),
+      );
+    },
+  }),
+  route({
+    method: "post",
+    path: "/owners/transfer",
+    action: "owner.transfer",
+    summary: "Gives a version, a whole name, or all that one person owns to someone else, or with null to nobody.",
+    body: z.object({
+      ...resourceFields,
+      name: resourceFields.name.optional(),
+      from: ownerField.optional(),
+      to: ownerField.nullable(),
+    }),
+    replies: changedReply,
+    async handle(call, { body }) {
+      const { register } = call.gate.ownership;
+      const { kind, name, version, from, to } = body;
+      if (name !== undefined && from === undefined) {
+        const resource = resourceOf(call, { kind, name, version });
+        call.audited.object = { ...resource, to };
+        // Before the look-up, which would tell anyone who exists in the directory.
+        register.requireManaged(call.caller, resource);
+        return changed(call, await register.transfer(call.caller, resource, await newOwner(call, to)));
+      }
+      if (from === undefined || (name ?? kind ?? version ?? undefined) !== undefined) {
+        throw new Fault("bad_request", 'Give either "name", with its "kind" and "version" if need be, or "from".');
+      }
+      call.audited.object = { from, to };
+      demandSomewhere(call, "transfer resources");
+      const owner = await newOwner(call, to);
+      return changed(call, await register.transferAll(call.caller, await holdingsOf(call, from), owner));
+    },
+  }),
+  route({
+    method: "post",
+    path: "/owners/move",
+    action: "owner.move",
+    summary: "Moves a name, with its versions and the assignments on it, to another workspace.",
+    body: z.object({ kind: resourceFields.kind, name: resourceFields.name, workspace: z.string().min(1).max(128) }),
+    replies: changedReply,
+    async handle(call, { body }) {
+      const resource = resourceOf(call, body);
+      call.audited.object = { ...resource, workspace: body.workspace };
+      demandAdministrator(call, "move resources");
+      return changed(call, await call.gate.ownership.register.move(call.caller, resource, body.workspace));
+    },
+  }),
+  route({
+    method: "post",
+    path: "/owners/forget",
+    action: "owner.forget",
+    summary: "Drops the record of a name or version that has left the backend.",
+    body: z.object(resourceFields),
+    replies: changedReply,
+    async handle(call, { body }) {
+      const resource = resourceOf(call, body);
+      call.audited.object = { ...resource };
+      demandAdministrator(call, "forget records");
+      return changed(call, await call.gate.ownership.register.forget(call.caller, resource));
+    },
+  }),
+  importRoute,
+];

@@ -1,0 +1,76 @@
+import type { Caller } from "../policy/caller.ts";
+import type { Resource } from "../policy/need.ts";
+import {
+  type Custody,
+  inLedger,
+  requireAdministrator,
+  requireManaged,
+  requireUnclaimed,
+  requireWorkspace,
+} from "./custody.ts";
+import { carryGrants, type Ledger, recordsOf, rewrite } from "./effects.ts";
+import type { Entry } from "./family.ts";
+import { type ImportResult, type ImportRow, planRow } from "./import-plan.ts";
+import { familyKey } from "./names.ts";
+
+/** How to import. */
+export interface ImportOptions {
+  readonly dryRun: boolean;
+  readonly overwrite: boolean;
+}
+
+/** What an import has made of one family so far. */
+interface Plan {
+  readonly kind: string;
+  readonly rows: ImportRow[];
+  readonly moves: { resource: Resource; from: string; to: string }[];
+  records: readonly Entry[];
+}
+
+/** Imports all rows or none, and gives a result for each. */
+export async function importRows(
+  custody: Custody,
+  caller: Caller,
+  rows: readonly ImportRow[],
+  { dryRun, overwrite }: ImportOptions,
+): Promise<ImportResult[]> {
+  if (rows.some(({ workspace }) => workspace !== undefined)) {
+    requireAdministrator(custody, caller, "Importing a workspace");
+  }
+  const plans = new Map<string, Plan>();
+
+  function addToPlan(ledger: Ledger, row: ImportRow): ImportResult {
+    const { resource, workspace } = row;
+    const from = requireManaged(custody, caller, resource, ledger);
+    requireUnclaimed(ledger, resource);
+    const key = familyKey(resource);
+    const plan = plans.get(key) ?? { kind: resource.kind, rows: [], moves: [], records: recordsOf(ledger.family(key)) };
+    const { records, ...result } = planRow(row, plan.rows, plan.records, { overwrite, names: ledger.names });
+    const isMoved = plan.moves.some((move) => ledger.names.mayBeSame(move.resource.name, resource.name));
+    if (workspace !== undefined && records !== plan.records && !isMoved) {
+      plan.moves.push({ resource, from, to: workspace });
+    }
+    plan.rows.push(row);
+    plan.records = records;
+    plans.set(key, plan);
+    return result;
+  }
+
+  const resources = rows.map(({ resource }) => resource);
+  return inLedger(custody, resources, async (ledger) => {
+    for (const workspace of new Set(rows.flatMap((row) => row.workspace ?? []))) {
+      await requireWorkspace(custody, ledger, workspace);
+    }
+    const results = rows.map((row) => addToPlan(ledger, row));
+    if (dryRun || results.some(({ result }) => result === "error")) {
+      return results;
+    }
+    for (const [key, { kind, records, moves }] of plans) {
+      await rewrite(ledger, kind, recordsOf(ledger.family(key)), records);
+      for (const { resource, from, to } of moves) {
+        await carryGrants(ledger, resource, records, from, to);
+      }
+    }
+    return results;
+  });
+}

@@ -1,0 +1,145 @@
+import type { Caller } from "../policy/caller.ts";
+import { describeResource, type Resource } from "../policy/need.ts";
+import { Fault } from "../policy/refusal.ts";
+import { type Owner, respelling, withOwner, withWorkspace } from "./amendments.ts";
+import {
+  type Custody,
+  inLedger,
+  mayManage,
+  requireAdministrator,
+  requireManaged,
+  requireUnclaimed,
+  requireWorkspace,
+  sharedKinds,
+} from "./custody.ts";
+import { carryGrants, forgetGone, type Ledger, recordsOf, rewrite } from "./effects.ts";
+import type { Entry } from "./family.ts";
+import { type Holding, type HoldingFilter, holdingsOf, readableBy } from "./holdings.ts";
+import type { ImportResult, ImportRow } from "./import-plan.ts";
+import { type ImportOptions, importRows } from "./importing.ts";
+import { familyKey, isPartOf, isSameItem } from "./names.ts";
+
+/**
+ * The records, as administrators read and correct them. Each change is decided on what the store holds under its lock,
+ * whatever the mode. A refusal is a `Fault`, which leaves everything as it was. The numbers count records.
+ */
+export interface Register {
+  /** The kinds that can be listed and changed, the profile's usual one first. */
+  readonly kinds: readonly string[];
+  list(caller: Caller, filter: HoldingFilter): Holding[];
+  /** Every record whose owner the caller may change. */
+  managedBy(caller: Caller): Holding[];
+  mayTransfer(caller: Caller, holding: Holding): boolean;
+  /** Refuses, from memory, what `transfer` would refuse for want of a role. */
+  requireManaged(caller: Caller, resource: Resource): void;
+  /** Without a version: the name, and every version on record. */
+  transfer(caller: Caller, resource: Resource, to: Owner): Promise<number>;
+  /** Transfers those of the holdings that are still their owner's. */
+  transferAll(caller: Caller, holdings: readonly Holding[], to: Owner): Promise<number>;
+  move(caller: Caller, resource: Resource, workspace: string): Promise<number>;
+  forget(caller: Caller, resource: Resource): Promise<number>;
+  /** A result for each row. Nothing is written if one is an error. */
+  import(caller: Caller, rows: readonly ImportRow[], options: ImportOptions): Promise<ImportResult[]>;
+}
+
+/** Makes the register of one backend. */
+export function createRegister(custody: Custody): Register {
+  const { profile, records } = custody;
+
+  /** Runs `work` on a resource's confirmed records, once the caller is known to manage it and nothing is under way. */
+  function amend(
+    caller: Caller,
+    resource: Resource,
+    work: (ledger: Ledger, before: readonly Entry[], workspace: string) => Promise<number>,
+  ): Promise<number> {
+    return inLedger(custody, [resource], (ledger) => {
+      const workspace = requireManaged(custody, caller, resource, ledger);
+      requireUnclaimed(ledger, resource);
+      return work(ledger, recordsOf(ledger.family(familyKey(resource))), workspace);
+    });
+  }
+
+  function transfer(caller: Caller, resource: Resource, to: Owner): Promise<number> {
+    return amend(caller, resource, async (ledger, before) => {
+      refuseRespelling(ledger, before, resource);
+      const isMeant = (entry: Entry): boolean => isPartOf(entry, resource, ledger.names.surelySame);
+      const after = withOwner(before, resource, to, ledger.names).map((entry) =>
+        isMeant(entry) && entry.owner !== to.owner ? { ...entry, ...to } : entry,
+      );
+      await rewrite(ledger, resource.kind, before, after);
+      return after.filter((entry, index) => isMeant(entry) && entry !== before[index]).length;
+    });
+  }
+
+  function transferAll(caller: Caller, holdings: readonly Holding[], to: Owner): Promise<number> {
+    return inLedger(custody, holdings, async (ledger) => {
+      let changed = 0;
+      for (const holding of holdings.filter(({ owner }) => owner !== to.owner)) {
+        requireManaged(custody, caller, holding, ledger);
+        requireUnclaimed(ledger, holding);
+        const before = recordsOf(ledger.family(familyKey(holding))).filter(
+          (entry) => entry.owner === holding.owner && isSameItem(entry, holding, ledger.names.surelySame),
+        );
+        await rewrite(
+          ledger,
+          holding.kind,
+          before,
+          before.map((entry) => ({ ...entry, ...to })),
+        );
+        changed += before.length;
+      }
+      return changed;
+    });
+  }
+
+  async function move(caller: Caller, resource: Resource, workspace: string): Promise<number> {
+    requireAdministrator(custody, caller, "Moving a resource to another workspace");
+    return amend(caller, resource, async (ledger, before, from) => {
+      await requireWorkspace(custody, ledger, workspace);
+      const after = withWorkspace(before, resource.name, workspace, ledger.names);
+      await rewrite(ledger, resource.kind, before, after);
+      await carryGrants(ledger, resource, after, from, workspace);
+      return after.filter((entry, index) => entry !== before[index]).length;
+    });
+  }
+
+  async function forget(caller: Caller, resource: Resource): Promise<number> {
+    requireAdministrator(custody, caller, "Forgetting a record");
+    return amend(caller, resource, async (ledger, before) => {
+      const gone = before.filter((entry) => isPartOf(entry, resource, ledger.names.surelySame));
+      if (gone.length === 0) {
+        throw new Fault("not_found", `${describeResource(resource)} is not on record. Check its spelling.`);
+      }
+      await forgetGone(ledger, resource.kind, gone);
+      return gone.length;
+    });
+  }
+
+  const mayTransfer = (caller: Caller, holding: Holding): boolean =>
+    mayManage(custody, caller, holding, holding.workspace);
+
+  return {
+    kinds: sharedKinds(profile),
+    list: (caller, filter) => readableBy(custody, caller, holdingsOf(custody, filter)),
+    managedBy: (caller) => holdingsOf(custody, {}).filter((holding) => mayTransfer(caller, holding)),
+    mayTransfer,
+    requireManaged: (caller, resource) => void requireManaged(custody, caller, resource, records),
+    transfer,
+    transferAll,
+    move,
+    forget,
+    import: (caller, rows, options) => importRows(custody, caller, rows, options),
+  };
+}
+
+/** A second record under another spelling would only lock the first one's owner out. */
+function refuseRespelling({ names }: Ledger, records: readonly Entry[], resource: Resource): void {
+  if (records.some((entry) => isSameItem(entry, resource, names.surelySame))) {
+    return;
+  }
+  const other = respelling(records, resource, names) ?? respelling(records, { name: resource.name }, names);
+  if (other !== undefined) {
+    const written = describeResource({ ...resource, ...other });
+    throw new Fault("conflict", `${describeResource(resource)} is on record as "${written}". Write it that way.`);
+  }
+}
