@@ -41,6 +41,11 @@ const groups: Record<string, Entry[]> = {
       load: async () => (await import("./commands/explain.ts")).addExplainCommand,
     },
     {
+      name: "replay",
+      summary: "list who would gain or lose what under other settings",
+      load: async () => (await import("./commands/replay.ts")).addReplayCommand,
+    },
+    {
       name: "profile",
       summary: "show the routes of a profile",
       load: async () => (await import("./commands/profile.ts")).addProfileCommand,

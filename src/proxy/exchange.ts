@@ -57,6 +57,8 @@ export function openExchange(
     status: 0,
     caller: undefined,
     finding: undefined,
+    judgements: undefined,
+    wishedWorkspace: undefined,
     refusal: undefined,
     startedAt: performance.now(),
     decidedAt: undefined,

@@ -43,14 +43,12 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
 
   // Reading the needs may take the body, so it waits until the caller is known.
   const needs = await readNeeds(exchange, match, gate, caller, backend);
-  const { judgements, record } = await ownership.admit({
-    caller,
-    needs,
-    backend,
-    workspace: wishedWorkspace(exchange),
-  });
+  const workspace = wishedWorkspace(exchange);
+  const { judgements, record } = await ownership.admit({ caller, needs, backend, workspace });
   const finding = decisive(judgements);
   exchange.finding = finding;
+  exchange.judgements = judgements;
+  exchange.wishedWorkspace = workspace;
   exchange.operation = finding.need.operation;
   if (!finding.verdict.allowed && access.isEnforced) {
     return refuse(exchange, refusal(finding.verdict.reason, explainFinding(finding)), profile);

@@ -1,6 +1,7 @@
 import type { AuditSettings } from "../config/settings.ts";
 import type { Operation } from "../policy/need.ts";
 import { explainFinding } from "../policy/wording.ts";
+import { createGrounds } from "./grounds.ts";
 import { createLog, type Destination, type Log, openDestination } from "./log.ts";
 import type { AdminReport, Decision, RequestReport } from "./report.ts";
 
@@ -22,7 +23,9 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
     settings.File === undefined
       ? output
       : openDestination(settings.File, (err) => log.error({ err }, "The audit log cannot be written"));
-  const lines = createLog("info", destination).child({ type: "audit" });
+  const allLines = createLog("info", destination);
+  const lines = allLines.child({ type: "audit" });
+  const groundsOf = createGrounds(allLines);
 
   return {
     admin(report) {
@@ -69,6 +72,7 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
         decision,
         reason: refusal?.reason ?? (verdict?.allowed === false ? verdict.reason : "allowed"),
         status: report.status,
+        ...groundsOf(report),
       };
       lines.info(line, "%s", refusal?.message ?? (finding ? explainFinding(finding) : "No role is needed."));
     },

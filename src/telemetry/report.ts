@@ -1,3 +1,4 @@
+import type { Judgement } from "../ownership/judge.ts";
 import type { Caller } from "../policy/caller.ts";
 import type { Operation } from "../policy/need.ts";
 import type { Refusal } from "../policy/refusal.ts";
@@ -20,6 +21,10 @@ export interface RequestReport {
   readonly caller?: Caller;
   /** The verdict that settled the request: its first denial, or else its first need. */
   readonly finding?: Finding;
+  /** The verdicts on all of its needs. */
+  readonly judgements?: readonly Judgement[];
+  /** The workspace that the caller chose for a new name. */
+  readonly wishedWorkspace?: string;
   readonly refusal?: Refusal;
   readonly startedAt: number;
   readonly decidedAt?: number;

@@ -1,14 +1,25 @@
 import { existsSync } from "node:fs";
+import { openAccess } from "../../access/access.ts";
+import type { Resolver } from "../../access/holders.ts";
 import type { AuthenticationSettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import type { Identity } from "../../identity/contract.ts";
 import { normalizeDn } from "../../identity/ldap/distinguished-name.ts";
 import { isFullDn } from "../../identity/ldap/group-name.ts";
-import { keyOfName, literalKey, meansLocalAdmin, parseName } from "../../identity/source-names.ts";
+import {
+  keyOfName,
+  literalKey,
+  meansLocalAdmin,
+  parseName,
+  primarySourceOf,
+  sourceNamesOf,
+  writeName,
+} from "../../identity/source-names.ts";
 import type { Caller, Subject } from "../../policy/caller.ts";
+import type { Policy } from "../../policy/policy.ts";
 import type { Gate } from "../../proxy/gate.ts";
-import { openStore } from "../../store/store.ts";
-import { createLog } from "../../telemetry/log.ts";
+import { openStore, type Store } from "../../store/store.ts";
+import { createLog, type Log } from "../../telemetry/log.ts";
 import type { Configuration } from "./configuration.ts";
 import { openConfiguredStore, openGate } from "./gate.ts";
 
@@ -21,14 +32,11 @@ export async function withIdleGate<Result>(
   supposedGroups: readonly string[] | undefined,
   work: (gate: Gate) => Promise<Result>,
 ): Promise<Result> {
-  const { Store, Authentication } = configuration.settings;
-  const isAbsent = Store.Url.startsWith("sqlite:") && !existsSync(Store.Url.slice("sqlite:".length));
-  const store = await (isAbsent
-    ? openStore("sqlite::memory:")
-    : openConfiguredStore(configuration, { readOnly: true }));
+  const { Authentication } = configuration.settings;
+  const store = await openIdleStore(configuration);
   const { gate, close } = await openGate(configuration, {
     store,
-    log: createLog("warn", { write: (line) => process.stderr.write(`${JSON.parse(line).msg}\n`) }),
+    log: warningLog(),
     observer: { cacheRequest: () => undefined, directoryLookup: () => undefined },
     ignoresTokens: true,
     keyAsWritten: supposedGroups && ((subject) => keyAsWritten(subject, supposedGroups, Authentication)),
@@ -39,6 +47,48 @@ export async function withIdleGate<Result>(
     await close();
     await store.close();
   }
+}
+
+/**
+ * Who holds which role under the settings and in the store, with no source of identities at all. The settings' users
+ * and groups get the keys that `keyOf` gives; the store's keep those that their directory gave.
+ */
+export async function readPolicy(
+  configuration: Configuration,
+  keyOf: (subject: Subject) => string,
+): Promise<{ policy: Policy; warnings: string[] }> {
+  const { settings, backendName, rulebook } = configuration;
+  const resolver: Resolver = {
+    sourceOf: ({ name }) => parseName(name, settings.Authentication).source,
+    resolve: async (subject) => ({ key: keyOf(subject) }),
+    write: (source, name) => writeName({ source, name }, primarySourceOf(settings.Authentication)),
+  };
+  const store = await openIdleStore(configuration);
+  try {
+    const access = await openAccess({ store, backendName, rulebook, resolver }, warningLog());
+    for (const source of sourceNamesOf(settings.Authentication)) {
+      await access.readyFor({ id: "", source, name: "", publisherName: "", groups: [], subjects: [] });
+    }
+    const noStore = `There is no store at ${settings.Store.Url}, so nothing that was made at run time counts.`;
+    return { policy: access, warnings: lacksStore(configuration) ? [noStore] : [] };
+  } finally {
+    await store.close();
+  }
+}
+
+function lacksStore({ settings }: Configuration): boolean {
+  const { Url } = settings.Store;
+  return Url.startsWith("sqlite:") && !existsSync(Url.slice("sqlite:".length));
+}
+
+function openIdleStore(configuration: Configuration): Promise<Store> {
+  return lacksStore(configuration)
+    ? openStore("sqlite::memory:")
+    : openConfiguredStore(configuration, { readOnly: true });
+}
+
+function warningLog(): Log {
+  return createLog("warn", { write: (line) => process.stderr.write(`${JSON.parse(line).msg}\n`) });
 }
 
 /** A bare name matches any DN of that name, but two DNs that differ are two groups, even if their names agree. */

@@ -1,0 +1,64 @@
+import { describeResource, type Operation } from "../../policy/need.ts";
+import type { SecondVerdict } from "./second-verdict.ts";
+
+/** Requests of one caller that would end otherwise, for one reason. */
+export interface Difference {
+  readonly user: string;
+  readonly userId: string;
+  readonly operation: Operation;
+  readonly workspace: string | null;
+  /** Under the proposed settings. */
+  readonly reason: string;
+  readonly role: string | null;
+  requests: number;
+  /** How many of them went through only because of `Mode: Audit`. */
+  wouldDeny: number;
+  /** The first few that they were about. */
+  readonly resources: string[];
+  hasMoreResources: boolean;
+}
+
+/** Counts differences in groups, so that memory grows with the callers and not with the log. */
+export interface Differences {
+  add(who: Pick<Difference, "user" | "userId">, verdict: SecondVerdict, wasWouldDeny: boolean): void;
+  /** By caller, and then the most frequent first. */
+  all(): Difference[];
+}
+
+const mostResourcesShown = 10;
+
+/** Makes an empty count. */
+export function createDifferences(): Differences {
+  const groups = new Map<string, Difference>();
+  return {
+    add({ user, userId }, verdict, wasWouldDeny) {
+      const { need, reason, role = null } = verdict;
+      const workspace = need.private ? null : (verdict.workspace ?? null);
+      const heading = { user, userId, operation: need.operation, workspace, reason, role };
+      const key = JSON.stringify(heading);
+      const group = groups.get(key) ?? {
+        ...heading,
+        requests: 0,
+        wouldDeny: 0,
+        resources: [],
+        hasMoreResources: false,
+      };
+      groups.set(key, group);
+      group.requests += 1;
+      group.wouldDeny += wasWouldDeny ? 1 : 0;
+      const resource = need.resource && describeResource(need.resource);
+      if (resource === undefined || group.resources.includes(resource)) {
+        return;
+      }
+      if (group.resources.length < mostResourcesShown) {
+        group.resources.push(resource);
+      } else {
+        group.hasMoreResources = true;
+      }
+    },
+    all: () =>
+      [...groups.values()].sort(
+        (first, second) => first.user.localeCompare(second.user) || second.requests - first.requests,
+      ),
+  };
+}

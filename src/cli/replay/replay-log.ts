@@ -1,0 +1,97 @@
+import { primarySourceOf, writeName } from "../../identity/source-names.ts";
+import type { Subject } from "../../policy/caller.ts";
+import { createDifferences, type Difference } from "./differences.ts";
+import { createGroupLists, type Membership } from "./group-lists.ts";
+import type { LoggedRequest, LogLine } from "./log-lines.ts";
+import { createLoggedCallers } from "./logged-callers.ts";
+import { decideAgain, type Proposal } from "./second-verdict.ts";
+
+/** What a replay found. The numbers count requests, except for `passedOver`. */
+export interface ReplayReport {
+  readonly replayed: number;
+  readonly lost: number;
+  readonly gained: number;
+  /** Logged as `would_deny`, and now allowed. They went through before too, so they are no gain. */
+  readonly resolved: number;
+  /** Decided by the rules, but logged without enough to decide them again. */
+  readonly undecided: number;
+  /** Lines that are about no verdict, or are torn. */
+  readonly passedOver: number;
+  readonly losses: readonly Difference[];
+  readonly gains: readonly Difference[];
+  readonly warnings: readonly string[];
+}
+
+const looksLikeChanges =
+  "The log has no allowed read or consume, as with Audit.Level: Changes, so a loss of those would not show. " +
+  "Record it with Audit.Level: All.";
+
+/** Runs a log against proposed settings. `declared` are the users and groups that those name. */
+export async function replayLog(
+  log: AsyncIterable<readonly LogLine[]>,
+  proposal: Proposal,
+  declared: readonly Subject[],
+): Promise<ReplayReport> {
+  const callers = createLoggedCallers(declared, proposal.authentication);
+  const primarySource = primarySourceOf(proposal.authentication);
+  const [losses, gains] = [createDifferences(), createDifferences()];
+  const counts = { replayed: 0, lost: 0, gained: 0, resolved: 0, undecided: 0 };
+  const skipped = { other: 0, torn: 0, incomplete: 0 };
+  let hasReads = false;
+
+  function replay(request: LoggedRequest, membership: Membership): void {
+    const caller = callers.callerOf(request, membership);
+    if (caller === undefined) {
+      counts.undecided += 1;
+      return;
+    }
+    const { decision, needs } = request;
+    const wasAllowed = needs.every((need) => need.allowed);
+    const wasWouldDeny = decision === "would_deny";
+    const wasLetThrough = wasWouldDeny || decision === "allow";
+    const verdict = decideAgain(request, caller, proposal);
+    const who = { user: writeName(caller, primarySource), userId: caller.id };
+    counts.replayed += 1;
+    hasReads ||= decision === "allow" && (needs[0]?.operation === "list" || needs[0]?.operation === "consume");
+    if (verdict.reason !== "allowed" && wasLetThrough) {
+      counts.lost += 1;
+      losses.add(who, verdict, wasWouldDeny);
+    } else if (verdict.reason === "allowed" && wasWouldDeny) {
+      counts.resolved += 1;
+    } else if (verdict.reason === "allowed" && !wasAllowed) {
+      counts.gained += 1;
+      gains.add(who, verdict, false);
+    }
+  }
+
+  const lists = createGroupLists(replay);
+  for await (const lines of log) {
+    for (const line of lines) {
+      if (line.is === "request") {
+        lists.addRequest(line.request);
+      } else if (line.is === "groups") {
+        lists.addPart(line.part);
+      } else {
+        skipped[line.is] += 1;
+      }
+    }
+  }
+
+  const doubts: [count: number, warning: string][] = [
+    [skipped.torn, "Audit lines that are torn, and were passed over: %d."],
+    [skipped.incomplete, "Audit lines that lack the caller's groups or the needs: %d. Keep every field of the log."],
+    [lists.unmatched(), "Requests whose audit-groups lines are not in the log: %d. Put the log before this one first."],
+    [counts.replayed > 0 && !hasReads ? 1 : 0, looksLikeChanges],
+  ];
+  return {
+    ...counts,
+    undecided: counts.undecided + skipped.incomplete + lists.unmatched(),
+    passedOver: skipped.other + skipped.torn,
+    losses: losses.all(),
+    gains: gains.all(),
+    warnings: [
+      ...doubts.filter(([count]) => count > 0).map(([count, warning]) => warning.replace("%d", String(count))),
+      ...(counts.replayed + counts.undecided > 0 ? callers.warnings() : []),
+    ],
+  };
+}
