@@ -7,6 +7,7 @@ import { builtInProfile } from "../../src/profiles/built-in.ts";
 import { classify } from "./classify.js";
 import { expectedRoutes } from "./expected-routes.js";
 import { spellableRoutes } from "./language-model-routes.js";
+import { registryRoutes } from "./mlflow/registry-routes.js";
 
 const percent = (text) => Buffer.from(text).toString("hex").replace(/../g, "%$&");
 const wide = (text) => text.replace(/[!-~]/g, (character) => String.fromCharCode(character.charCodeAt(0) + 0xfee0));
@@ -58,7 +59,9 @@ function isAllowed({ role, owner }, needs) {
 
 const collated = (text) => text?.normalize("NFKC").replaceAll("\u200b", "").trim().toUpperCase();
 
-describe.each(Object.entries({ ...expectedRoutes, ...spellableRoutes }))("%s", (name, routes) => {
+const mlflow = registryRoutes.filter(({ query }) => query === "");
+
+describe.each(Object.entries({ ...expectedRoutes, ...spellableRoutes, mlflow }))("%s", (name, routes) => {
   const profile = builtInProfile(name);
 
   test("gives each plain path the verdict of the table of roles", async () => {

@@ -1,8 +1,8 @@
 import { describe, expect, it } from "vitest";
-import { compileProfile } from "../../src/profiles/compile.ts";
-import { graphql } from "../../src/profiles/mlflow/graphql.ts";
-import { filterVersions } from "../../src/profiles/mlflow/graphql-versions.ts";
-import { summarise } from "./classify.js";
+import { compileProfile } from "../../../src/profiles/compile.ts";
+import { graphql } from "../../../src/profiles/mlflow/graphql.ts";
+import { filterVersions } from "../../../src/profiles/mlflow/graphql-versions.ts";
+import { summarise } from "../classify.js";
 
 const named = (what) => async (id) => ({ kind: "experiments", name: `${what}-${id}` });
 const { routes } = graphql({ experiment: named("experiment"), run: named("run") });

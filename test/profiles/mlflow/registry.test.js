@@ -1,7 +1,19 @@
 import { describe, expect, it } from "vitest";
-import { registryHoldings } from "../../src/profiles/mlflow/registry-holdings.ts";
-import { objectFields } from "../../src/profiles/mlflow/request-fields.ts";
-import { sourceNeeds } from "../../src/profiles/mlflow/sources.ts";
+import { workspaceAction } from "../../../src/policy/need.ts";
+import { builtInProfile } from "../../../src/profiles/built-in.ts";
+import { registryHoldings } from "../../../src/profiles/mlflow/registry-holdings.ts";
+import { objectFields } from "../../../src/profiles/mlflow/request-fields.ts";
+import { sourceNeeds } from "../../../src/profiles/mlflow/sources.ts";
+import { classify } from "../classify.js";
+import { registryRoutes } from "./registry-routes.js";
+
+it("gives each route of MLflow's registry its operation, Azure action and resource", async () => {
+  const profile = builtInProfile("mlflow");
+  for (const { method, path, query, body, operation, action, resource } of registryRoutes) {
+    const [need] = await classify(profile, `${method} ${path}${query}`, { body });
+    expect([need.operation, need.action, need.resource], path).toEqual([operation, workspaceAction(action), resource]);
+  }
+});
 
 /** A registry with the one model `a_b`, whose searches for versions `pageFor(token)` answers. */
 const registryWith = (pageFor) => ({
