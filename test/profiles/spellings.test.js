@@ -59,7 +59,11 @@ function isAllowed({ role, owner }, needs) {
 
 const collated = (text) => text?.normalize("NFKC").replaceAll("\u200b", "").trim().toUpperCase();
 
-const mlflow = registryRoutes.filter(({ query }) => query === "");
+const mlflow = [
+  ...registryRoutes.filter(({ query }) => query === ""),
+  { method: "GET", path: "/static-files/static/js/main.js", operation: "use" },
+  { method: "GET", path: "/build/static/js/main.js", operation: "use" },
+];
 
 describe.each(Object.entries({ ...expectedRoutes, ...spellableRoutes, mlflow }))("%s", (name, routes) => {
   const profile = builtInProfile(name);
