@@ -55,6 +55,11 @@ const groups: Record<string, Entry[]> = {
       summary: "encrypt a secret for a settings file",
       load: async () => (await import("./commands/encrypt.ts")).addEncryptCommand,
     },
+    {
+      name: "store",
+      summary: "copy or back up the store, or let admin in again",
+      load: async () => (await import("./commands/store.ts")).addStoreCommand,
+    },
   ],
   "Manage access on a running proxy:": [
     {

@@ -73,8 +73,15 @@ export const profile = withTraits(text, {
 // `sqlite://name` is left out: some tools read it as a relative path, others as a host.
 const sqliteUrl = /^sqlite:(?!\/\/(?!\/))(.+)$/i;
 
+const anyStoreUrl = z
+  .string()
+  .refine(
+    (value) => sqliteUrl.test(value) || /^postgres(ql)?:\/\/./i.test(value),
+    "must be sqlite:PATH, such as sqlite:rolegate.db, or postgres://USER@HOST/DATABASE.",
+  );
+
 /** The store's address: a secret, since a database URL can hold a password. */
-export const storeUrl = withTraits(z.string().regex(sqliteUrl, "must be sqlite:PATH, such as sqlite:rolegate.db."), {
+export const storeUrl = withTraits(anyStoreUrl, {
   file: "allowed",
   absolute: (value, folder) => {
     const file = sqliteUrl.exec(value)?.[1];

@@ -12,6 +12,7 @@ import {
   profile,
   rule,
   seconds,
+  secret,
   storeUrl,
   text,
   timeout,
@@ -83,7 +84,14 @@ export const settingsSchema = z.object({
   Proxy: proxy.prefault({}),
   // An absent section is checked as an empty one, so that the error names `Url`.
   Backend: backend.prefault({} as z.input<typeof backend>),
-  Store: z.object({ Url: storeUrl }),
+  Store: z.object({
+    Url: storeUrl,
+    Password: secret.optional(),
+    Ca: certificates.optional(),
+    // Memory is up to half a second old even when all is well.
+    MaxStaleInSeconds: seconds.min(2).default(300),
+    ConnectRetryInSeconds: seconds.default(30),
+  }),
   Authentication: authenticationSchema.prefault({}),
   Authorization: authorizationSchema.prefault({}),
   Audit: audit.prefault({}),

@@ -11,6 +11,13 @@ export const leaseInMs = 15_000;
 
 const upkeepIntervalInMs = 1000;
 
+interface Attended {
+  claim: Claim;
+  renewal?: Promise<void>;
+  /** Present once the outcome is known, and could not be put on record. */
+  readonly retry?: () => Promise<void>;
+}
+
 /** Looks after claims from the moment that they are stored until their outcome is on record. */
 export interface Claims {
   /** Keeps a claim alive while its request runs. The returned function ends it, and never throws. */
@@ -24,10 +31,10 @@ export interface Claims {
 
 /** Makes the claim keeper for one backend. */
 export function createClaims(records: Records, settlement: Settlement, log: Log): Claims {
-  const attended = new Map<string, { claim: Claim; retry?: () => Promise<void> }>();
+  const attended = new Map<string, Attended>();
   const settling = new Map<string, Promise<void>>();
+  const upkeep = new Set<Promise<void>>();
   let timer: NodeJS.Timeout | undefined;
-  let upkeep: Promise<void> | undefined;
 
   async function hold(claim: Claim, heldUntil: number): Promise<Claim> {
     await records.change(familiesOf(claim.change), (transaction) => holdClaim(transaction, claim.id, heldUntil));
@@ -72,14 +79,31 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
     await Promise.all(lapsed.map((claim) => settleOnce(claim, backend)));
   }
 
-  async function renew(): Promise<void> {
+  async function renew(entry: Attended): Promise<void> {
+    try {
+      entry.claim = await hold(entry.claim, Date.now() + leaseInMs);
+    } catch (err) {
+      log.warn({ err, resource: describeResource(entry.claim.change.resource) }, "A claim could not be renewed");
+    } finally {
+      entry.renewal = undefined;
+    }
+  }
+
+  /** Each claim goes its own way: one that is slow or fails must not let the others lapse. */
+  function keepUp(): void {
     for (const entry of [...attended.values()]) {
       if (entry.retry !== undefined) {
-        await entry.retry();
-      } else if (attended.has(entry.claim.id) && entry.claim.heldUntil < Date.now() + (leaseInMs * 2) / 3) {
-        entry.claim = await hold(entry.claim, Date.now() + leaseInMs);
+        track(entry.retry());
+      } else if (entry.renewal === undefined && entry.claim.heldUntil < Date.now() + (leaseInMs * 2) / 3) {
+        entry.renewal = renew(entry);
+        track(entry.renewal);
       }
     }
+  }
+
+  function track(task: Promise<void>): void {
+    upkeep.add(task);
+    void task.finally(() => upkeep.delete(task));
   }
 
   return {
@@ -87,8 +111,11 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
     attend(claim, backend) {
       attended.set(claim.id, { claim });
       return async function end(outcome) {
+        const renewal = attended.get(claim.id)?.renewal;
         attended.delete(claim.id);
         try {
+          // A renewal that landed after the outcome would make the claim look attended to again.
+          await renewal;
           await record(claim, outcome, backend);
         } catch (err) {
           // The claim is in the store and counts as the caller's meanwhile, so nothing is lost.
@@ -102,17 +129,13 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
         await hold(claim, Math.min(claim.heldUntil, Date.now()));
       }
       timer = setInterval(() => {
-        upkeep ??= renew()
-          .catch((err: unknown) => log.warn({ err }, "Claims could not be renewed"))
-          .finally(() => {
-            upkeep = undefined;
-          });
+        keepUp();
         void settleLapsed(records.openClaims(), backend);
       }, upkeepIntervalInMs).unref();
     },
     async stop() {
       clearInterval(timer);
-      await upkeep;
+      await Promise.all(upkeep);
     },
   };
 }

@@ -1,11 +1,14 @@
 import type { Resource } from "../policy/need.ts";
 import type { Backend, Held, Profile } from "../profiles/contract.ts";
 import { removeClaim } from "../store/resources.ts";
-import { type Change, type Claim, familiesOf, isSameTry, takesAway } from "./change.ts";
+import { type Change, type Claim, conflicts, familiesOf, isSameTry, takesAway } from "./change.ts";
 import { applyChange, forgetGone, type Ledger, recordsOf } from "./effects.ts";
 import type { Entry, Family } from "./family.ts";
 import { familyKey, isPartOf, isSameItem, nameRules } from "./names.ts";
 import type { Records } from "./records.ts";
+
+/** After the store has failed, how long other replicas get to renew the claims that lapsed meanwhile. */
+const respiteInMs = 5000;
 
 /** Ends claims: by their known outcome, or by asking the backend what became of them. */
 export interface Settlement {
@@ -13,26 +16,46 @@ export interface Settlement {
   confirm(claim: Claim, version: string | undefined, backend: Backend): Promise<void>;
   /** Ends a claim and changes nothing. */
   release(claim: Claim): Promise<void>;
-  /** Asks the backend. A change that has not happened is released only once it cannot still be under way. */
+  /**
+   * Asks the backend. A change that has not happened is released only once it cannot still be under way. A claim that
+   * has been renewed or ended since it was read is left alone.
+   */
   settle(claim: Claim, backend: Backend): Promise<"confirmed" | "released" | "open">;
 }
 
 /** Makes the settlement for one backend. `graceInMs` is how long the backend may go on after we stopped waiting. */
 export function createSettlement(records: Records, profile: Profile, graceInMs: number): Settlement {
   const names = nameRules[profile.table.Names];
+  let respiteUntil = 0;
 
-  function inLedger<Result>(change: Change, work: (ledger: Ledger) => Promise<Result>): Promise<Result> {
-    return records.change(familiesOf(change), (transaction, family, announce) =>
-      work({ transaction, family, announce, names, backendName: records.backendName }),
-    );
+  async function inLedger<Result>(change: Change, work: (ledger: Ledger) => Promise<Result>): Promise<Result> {
+    try {
+      return await records.change(familiesOf(change), (transaction, family, announce) =>
+        work({ transaction, family, announce, names, backendName: records.backendName }),
+      );
+    } catch (error) {
+      respiteUntil = Date.now() + respiteInMs;
+      throw error;
+    }
+  }
+
+  /** Memory may be behind: only under the lock is it sure that the claim's replica has not renewed it. */
+  function isStillLapsed({ id, heldUntil, change }: Claim, ledger: Ledger): boolean {
+    const stored = ledger.family(familyKey(change.resource)).claims.find((other) => other.id === id);
+    return stored?.heldUntil === heldUntil;
   }
 
   function otherTries(claim: Claim, family: Family): Claim[] {
     return family.claims.filter((other) => other.id !== claim.id && isSameTry(other.change, claim.change, names));
   }
 
-  /** `versions` are those that the backend chose. False means that the claim stays open for now. */
-  async function confirm(claim: Claim, versions: readonly string[], backend: Backend): Promise<boolean> {
+  /** `versions` are those that the backend chose. "gone" means that someone else has settled the claim. */
+  async function confirm(
+    claim: Claim,
+    versions: readonly string[],
+    backend: Backend,
+    isDue: (ledger: Ledger) => boolean = () => true,
+  ): Promise<"confirmed" | "open" | "gone"> {
     const { change } = claim;
     const key = familyKey(change.resource);
     const recordsBefore = recordsOf(records.family(key)).length;
@@ -41,13 +64,13 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
       const tries = otherTries(claim, ledger.family(key));
       const lapsed = tries.filter(({ heldUntil }) => heldUntil <= Date.now());
       // A rename put on record twice would wipe what it had moved, so the try that is under way speaks for all.
-      if (takesAway(change) && lapsed.length < tries.length) {
-        return false;
+      if (!isDue(ledger) || (takesAway(change) && lapsed.length < tries.length)) {
+        return "open";
       }
       const wasOpen = await removeClaim(ledger.transaction, claim.id);
-      // Someone else has settled it, and the resource may have changed hands since.
+      // The resource may have changed hands since.
       if (!wasOpen) {
-        return true;
+        return "gone";
       }
       for (const { id } of takesAway(change) ? lapsed : lapsed.slice(0, versions.slice(1).length)) {
         await removeClaim(ledger.transaction, id);
@@ -59,7 +82,28 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
       if (ledger.family(key).entries.length <= recordsBefore) {
         await forgetGone(ledger, change.resource.kind, vanished);
       }
-      return true;
+      return "confirmed";
+    });
+  }
+
+  /**
+   * A replica that was cut off from the store may find that another has released its claim before the backend had
+   * finished. The publish is still the caller's, if the backend holds it and nobody has taken its place.
+   */
+  async function confirmLate({ change }: Claim, version: string | undefined, backend: Backend): Promise<void> {
+    const published = { ...change.resource, version: version ?? change.resource.version };
+    const key = familyKey(published);
+    const isTaken = (family: Family): boolean =>
+      family.entries.some((entry) => isSameItem(entry, published, names.mayBeSame)) ||
+      family.claims.some((other) => conflicts(other.change, { ...change, isNewName: false }, names));
+    if (isTaken(records.family(key)) || !(await holds(published, backend))) {
+      return;
+    }
+    await inLedger(change, async (ledger) => {
+      const family = ledger.family(key);
+      if (!isTaken(family)) {
+        await applyChange(ledger, { ...change, isNewName: change.isNewName && family.entries.length === 0 }, version);
+      }
     });
   }
 
@@ -121,21 +165,31 @@ export function createSettlement(records: Records, profile: Profile, graceInMs: 
 
   return {
     async confirm(claim, version, backend) {
-      await confirm(claim, version === undefined ? [] : [version], backend);
+      const result = await confirm(claim, version === undefined ? [] : [version], backend);
+      if (result === "gone" && claim.change.effect === "create") {
+        await confirmLate(claim, version, backend);
+      }
     },
     release,
     async settle(claim, backend) {
       const { change, heldUntil } = claim;
+      const askedAt = Date.now();
       const { happened, versions = [] } = change.effect === "update" ? {} : await observe(claim, backend);
       // With no way to ask, a publish that went unanswered may have worked, so its name is not given to another.
       if (happened ?? (change.effect === "create" && heldUntil > 0)) {
-        return (await confirm(claim, versions, backend)) ? "confirmed" : "open";
+        const result = await confirm(claim, versions, backend, (ledger) => isStillLapsed(claim, ledger));
+        return result === "confirmed" ? result : "open";
       }
-      if (Date.now() < heldUntil + graceInMs) {
+      if (askedAt < heldUntil + graceInMs) {
         return "open";
       }
-      await release(claim);
-      return "released";
+      return inLedger(change, async (ledger) => {
+        if (!isStillLapsed(claim, ledger) || (heldUntil > 0 && Date.now() < respiteUntil)) {
+          return "open";
+        }
+        await removeClaim(ledger.transaction, claim.id);
+        return "released";
+      });
     },
   };
 }

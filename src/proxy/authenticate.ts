@@ -2,8 +2,12 @@ import type { Authentication } from "../identity/contract.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
 
-/** Finds the caller. One whose source's declared groups are not yet known gets a fault, never the implicit role. */
-export async function authenticate(exchange: Exchange, { identity, access }: Gate): Promise<Authentication> {
+/**
+ * Finds the caller. One whose source's declared groups are not yet known gets a fault, never the implicit role.
+ * So does everyone once memory has been cut off from the store for too long, since any right may have been revoked.
+ */
+export async function authenticate(exchange: Exchange, { store, identity, access }: Gate): Promise<Authentication> {
+  store.requireCurrent();
   const authentication = await identity.authenticate(exchange.request.headers.authorization, exchange.clientAddress);
   if ("caller" in authentication) {
     exchange.caller = authentication.caller;

@@ -2,11 +2,13 @@ import type { Access } from "../access/access.ts";
 import type { Identity } from "../identity/contract.ts";
 import type { Ownership } from "../ownership/ownership.ts";
 import type { Backend, Profile } from "../profiles/contract.ts";
+import type { Store } from "../store/store.ts";
 import type { Upstream } from "./forward.ts";
 
 /** The parts that a request passes through. */
 export interface Gate {
   readonly profile: Profile;
+  readonly store: Pick<Store, "requireCurrent">;
   readonly identity: Identity;
   readonly access: Access;
   readonly ownership: Ownership;

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import type { Database } from "./database.ts";
+import type { Database, Queries } from "./database.ts";
 import { ownershipAndLocalUsers } from "./migrations/1-ownership-and-local-users.ts";
 import { signIns } from "./migrations/2-sign-ins.ts";
 import { teams } from "./migrations/3-teams.ts";
@@ -31,9 +31,8 @@ export class OlderFormatError extends Error {
 }
 
 /** Throws unless the store has the format of this release. It writes nothing. */
-export async function requireCurrentFormat({ queries }: Database): Promise<void> {
-  const tables = await queries.introspection.getTables();
-  const row = tables.some(({ name }) => name === "store_format")
+export async function requireCurrentFormat({ queries, tables }: Database): Promise<void> {
+  const row = (await tables(queries)).includes("store_format")
     ? await queries.selectFrom("store_format").select("version").executeTakeFirst()
     : undefined;
   const format = row?.version ?? 0;
@@ -43,20 +42,31 @@ export async function requireCurrentFormat({ queries }: Database): Promise<void>
   }
 }
 
+/** The lock under which replicas that start together migrate one after another. */
+export const migrationLock = "migrations";
+
 /** Brings a store to `target` in one transaction, so that a crash leaves it in its old format or its new one. */
-export async function migrate(database: Database, target: number = storeFormat): Promise<void> {
-  await database.transaction(["migrations"], async (transaction) => {
-    await sql`create table if not exists store_format (version integer not null)`.execute(transaction);
-    const row = await transaction.selectFrom("store_format").select("version").executeTakeFirst();
-    const current = row?.version ?? 0;
-    refuseNewerFormat(current);
-    if (current >= target) {
-      return;
-    }
-    for (const statement of migrations.slice(current, target).flat()) {
-      await sql.raw(statement).execute(transaction);
-    }
-    await transaction.deleteFrom("store_format").execute();
-    await transaction.insertInto("store_format").values({ version: target }).execute();
-  });
+export function migrate(database: Database, target: number = storeFormat): Promise<void> {
+  return database.transaction([migrationLock], (transaction) => migrateWithin(database, transaction, target));
+}
+
+/** Migrates as part of a transaction that holds `migrationLock`. */
+export async function migrateWithin(
+  { ownMigrations }: Database,
+  transaction: Queries,
+  target: number = storeFormat,
+): Promise<void> {
+  await sql`create table if not exists store_format (version integer not null)`.execute(transaction);
+  const row = await transaction.selectFrom("store_format").select("version").executeTakeFirst();
+  const current = row?.version ?? 0;
+  refuseNewerFormat(current);
+  if (current >= target) {
+    return;
+  }
+  const steps = migrations.map((statements, index) => [...statements, ...(ownMigrations?.[index + 1] ?? [])]);
+  for (const statement of steps.slice(current, target).flat()) {
+    await sql.raw(statement).execute(transaction);
+  }
+  await transaction.deleteFrom("store_format").execute();
+  await transaction.insertInto("store_format").values({ version: target }).execute();
 }

@@ -1,18 +1,27 @@
-import { closeSync, mkdirSync, openSync } from "node:fs";
+import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { Kysely, SqliteDialect, sql } from "kysely";
-import type { Database } from "./database.ts";
+import type { Database, Feed, OnChange, Queries } from "./database.ts";
 import type { Tables } from "./tables.ts";
+
+const busyTimeoutInMs = 1000;
+const longestLockWaitInMs = 3000;
+
+/** The path in `sqlite:PATH`, or undefined for another kind of URL. */
+export function sqlitePathOf(url: string): string | undefined {
+  return /^sqlite:(.+)$/is.exec(url)?.[1];
+}
 
 /** Opens a SQLite file, or `:memory:`. A new file is readable by its owner alone, since it holds password hashes. */
 export function openSqlite(path: string, readOnly = false): Database {
-  if (path !== ":memory:" && !readOnly) {
+  const isFile = path !== ":memory:";
+  if (isFile && !readOnly) {
     mkdirSync(dirname(path), { recursive: true });
     closeSync(openSync(path, "a", 0o600));
   }
-  // The driver is synchronous: waiting for another process's lock stalls every request, so the wait is short.
-  const file = new Sqlite(path, { timeout: 1000, readonly: readOnly });
+  const file = new Sqlite(path, { timeout: busyTimeoutInMs, readonly: readOnly });
   if (!readOnly) {
     file.pragma("journal_mode = WAL");
   }
@@ -20,27 +29,108 @@ export function openSqlite(path: string, readOnly = false): Database {
   file.pragma("synchronous = FULL");
   file.pragma("foreign_keys = ON");
   const queries = new Kysely<Tables>({ dialect: new SqliteDialect({ database: file }) });
+  const inode = isFile ? statSync(path).ino : undefined;
+
+  /** An open file takes writes even after it has been deleted or replaced, and they would be lost at the next start. */
+  function requireSameFile(): void {
+    if (statSync(path).ino !== inode) {
+      throw new Error(`${path} has been replaced. Restart Rolegate to use the new file`);
+    }
+  }
+
+  function requireWritable(): void {
+    requireSameFile();
+    accessSync(path, constants.W_OK);
+    if ((statSync(path).mode & 0o222) === 0) {
+      throw new Error(`${path} is read-only`);
+    }
+  }
+
+  /** The driver is synchronous: if it waited for another process's lock, every request would wait too. */
+  function tryToBegin(): boolean {
+    file.pragma("busy_timeout = 0");
+    try {
+      file.exec("begin immediate");
+      return true;
+    } catch (error) {
+      if (error instanceof Sqlite.SqliteError && error.code.startsWith("SQLITE_BUSY")) {
+        return false;
+      }
+      throw error;
+    } finally {
+      file.pragma(`busy_timeout = ${busyTimeoutInMs}`);
+    }
+  }
+
+  function attempt<Result>(work: (transaction: Queries) => Promise<Result>): Promise<{ result: Result } | undefined> {
+    return queries.connection().execute(async (connection) => {
+      if (isFile) {
+        requireWritable();
+      }
+      if (!tryToBegin()) {
+        return undefined;
+      }
+      try {
+        const result = await work(connection);
+        file.exec("commit");
+        return { result };
+      } finally {
+        if (file.inTransaction) {
+          file.exec("rollback");
+        }
+      }
+    });
+  }
+
+  function openFeed(onChange: OnChange): Feed {
+    let known: number | undefined;
+    return {
+      async poll() {
+        requireSameFile();
+        const version = await dataVersion(queries);
+        if (version !== known) {
+          known = version;
+          onChange("everything");
+        }
+      },
+      close: () => undefined,
+    };
+  }
 
   return {
     queries,
+    mirrorQueries: queries,
     isShared: false,
     // SQLite has one writer at a time, which covers every lock.
-    transaction: (_locks, work) =>
-      queries.connection().execute(async (connection) => {
-        await sql`begin immediate`.execute(connection);
-        try {
-          const result = await work(connection);
-          await sql`commit`.execute(connection);
-          return result;
-        } finally {
-          if (file.inTransaction) {
-            await sql`rollback`.execute(connection);
-          }
+    async transaction(_locks, work) {
+      const deadline = performance.now() + longestLockWaitInMs;
+      do {
+        const done = await attempt(work);
+        if (done !== undefined) {
+          return done.result;
         }
-      }),
+        await sleep(5 + Math.random() * 20);
+      } while (performance.now() < deadline);
+      throw new Error(`another process keeps ${path} locked`);
+    },
+    // The commit itself changes the data version that the others watch.
+    publish: async () => undefined,
+    openFeed: isFile ? openFeed : undefined,
+    async tables(on) {
+      // In the order of their creation, so that a table comes after those that it refers to.
+      const { rows } = await sql<{ name: string }>`
+        select name from sqlite_master where type = 'table' order by rowid`.execute(on);
+      return rows.map(({ name }) => name);
+    },
     close: async () => {
       await queries.destroy();
       file.close();
     },
   };
+}
+
+/** A number that changes whenever another connection commits. */
+export async function dataVersion(queries: Queries): Promise<number | undefined> {
+  const { rows } = await sql<{ data_version: number }>`pragma data_version`.execute(queries);
+  return rows[0]?.data_version;
 }

@@ -1,18 +1,15 @@
 import { Fault } from "../policy/refusal.ts";
+import type { Log } from "../telemetry/log.ts";
+import { openDatabase, upgrade, whenReachable } from "./connect.ts";
 import type { Database, Queries } from "./database.ts";
-import { migrate, requireCurrentFormat } from "./migrate.ts";
-import { openSqlite } from "./sqlite.ts";
+import { startHeartbeat } from "./heartbeat.ts";
+import { requireCurrentFormat } from "./migrate.ts";
+import { createMirrors, type Mirror } from "./mirrors.ts";
+import type { PostgresSecrets } from "./postgres-address.ts";
+import { createWrite, storeFault, type Write } from "./write.ts";
 
-/** A copy in memory of some part of the store, from which requests are decided without waiting. */
-export interface Mirror {
-  /** Reads one entry again. */
-  reload(queries: Queries, key: string): Promise<void>;
-  /** Reads everything again. */
-  reloadAll(queries: Queries): Promise<void>;
-}
-
-/** Names an entry that a transaction has changed, so that the mirrors of its topic read it again. */
-export type Announce = (topic: string, key: string) => void;
+export type { Mirror } from "./mirrors.ts";
+export type { Announce } from "./write.ts";
 
 /** Rolegate's own data. A database that fails gives a `store_unavailable` fault. */
 export interface Store {
@@ -21,81 +18,106 @@ export interface Store {
   /** Whether every write would fail. */
   readonly isReadOnly: boolean;
   read<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result>;
-  /** Runs `work` atomically under `locks`. By the time it resolves, this process's mirrors show what it announced. */
-  write<Result>(
-    locks: readonly string[],
-    work: (transaction: Queries, announce: Announce) => Promise<Result>,
-  ): Promise<Result>;
-  /** Loads a mirror, and keeps it current. */
+  readonly write: Write;
+  /** Loads a mirror, and keeps it current until this store is closed. */
   mirror(topic: string, mirror: Mirror): Promise<void>;
+  /** Throws a `store_unavailable` fault if the mirrors are too old to decide from. It only reads the clock. */
+  requireCurrent(): void;
+  /** The time since the mirrors were last known to be current. */
+  ageInMs(): number;
+  /** The same store, except that `close` only ends the mirrors that were added through this view. */
+  view(): Store;
   close(): Promise<void>;
 }
 
 /** How to open a store. */
-export interface StoreOptions {
-  /** Creates, migrates and writes nothing. A store that would need migrating gives an `OlderFormatError`. */
+export interface StoreOptions extends PostgresSecrets {
+  /** Creates, migrates, writes and watches nothing. A store that would need migrating gives an `OlderFormatError`. */
   readonly readOnly?: boolean;
+  /** How long requests may be decided from memory while the store cannot be read. */
+  readonly maxStaleInMs?: number;
+  /** How long to keep trying a server that is unreachable. */
+  readonly connectRetryInMs?: number;
+  readonly log?: Pick<Log, "info" | "warn">;
 }
 
-/** Opens and migrates the store at `sqlite:PATH`. */
-export async function openStore(url: string, { readOnly = false }: StoreOptions = {}): Promise<Store> {
-  const database = openSqlite(url.replace(/^sqlite:/, ""), readOnly);
-  try {
-    await (readOnly ? requireCurrentFormat(database) : migrate(database));
-  } catch (error) {
-    await database.close();
-    throw error;
-  }
-  return storeOn(database, readOnly);
-}
-
-function storeOn(database: Database, isReadOnly: boolean): Store {
-  const mirrors: { topic: string; mirror: Mirror }[] = [];
-  let reloads: Promise<unknown> = Promise.resolve();
-
-  /** Reloads run one after another, so that an older reading never replaces a newer one. */
-  function inTurn(reload: () => Promise<void>): Promise<void> {
-    const done = reloads.then(reload);
-    reloads = done.catch(() => undefined);
-    return done;
-  }
-
-  async function reloadEntries(changes: readonly [topic: string, key: string][]): Promise<void> {
-    for (const [topic, key] of changes) {
-      for (const entry of mirrors.filter((candidate) => candidate.topic === topic)) {
-        await entry.mirror.reload(database.queries, key);
-      }
+/** Opens and migrates the store at `sqlite:PATH` or `postgres://…`. */
+export function openStore(url: string, options: StoreOptions = {}): Promise<Store> {
+  async function connect(): Promise<Store> {
+    const database = await openDatabase(url, options);
+    try {
+      await (options.readOnly ? requireCurrentFormat(database) : upgrade(database, url, options));
+      return await storeOn(database, options);
+    } catch (error) {
+      await database.close();
+      throw error;
     }
   }
-
-  return {
-    isShared: database.isShared,
-    isReadOnly,
-    read: (work) => guarded(() => work(database.queries)),
-    write: (locks, work) =>
-      guarded(async () => {
-        const changes: [string, string][] = [];
-        const result = await database.transaction(locks, (transaction) =>
-          work(transaction, (topic, key) => changes.push([topic, key])),
-        );
-        await inTurn(() => reloadEntries(changes));
-        return result;
-      }),
-    mirror: (topic, mirror) => {
-      mirrors.push({ topic, mirror });
-      return guarded(() => inTurn(() => mirror.reloadAll(database.queries)));
-    },
-    close: () => database.close(),
-  };
+  return whenReachable(connect, options.connectRetryInMs ?? 0, options.log);
 }
 
-async function guarded<Result>(work: () => Promise<Result>): Promise<Result> {
-  try {
-    return await work();
-  } catch (cause) {
-    if (cause instanceof Fault) {
-      throw cause;
-    }
-    throw new Fault("store_unavailable", "Rolegate cannot use its store just now. Try again shortly.", { cause });
+async function storeOn(database: Database, options: StoreOptions): Promise<Store> {
+  const { readOnly: isReadOnly = false, maxStaleInMs = 300_000, log } = options;
+  const mirrors = createMirrors(database.mirrorQueries);
+  const feed = isReadOnly
+    ? undefined
+    : database.openFeed?.((changes) => {
+        mirrors.outdate(changes);
+        void mirrors.catchUp();
+      });
+  const heartbeat = await startHeartbeat(feed, mirrors, log);
+  const write = createWrite(database, mirrors, log);
+
+  function viewThatCloses(release: () => Promise<void>): Store {
+    const removals: (() => void)[] = [];
+    let isClosed = false;
+    return {
+      isShared: database.isShared,
+      isReadOnly,
+      async read(work) {
+        try {
+          return await work(database.queries);
+        } catch (error) {
+          throw storeFault(error);
+        }
+      },
+      write(locks, work) {
+        // Even if the write could succeed, it would have been allowed by rights that may have been taken away.
+        const outage = heartbeat.outage();
+        return outage === undefined ? write(locks, work) : Promise.reject(storeFault(outage));
+      },
+      async mirror(topic, mirror) {
+        if (isClosed) {
+          throw storeFault(new Error("the store is closed"));
+        }
+        const remove = mirrors.add(topic, mirror);
+        removals.push(remove);
+        const failures = await mirrors.catchUp();
+        if (failures.has(topic)) {
+          remove();
+          throw storeFault(failures.get(topic));
+        }
+      },
+      requireCurrent() {
+        if (isClosed || heartbeat.ageInMs() > maxStaleInMs) {
+          const message = "Rolegate has been without its store for too long to know your rights. Try again shortly.";
+          throw new Fault("store_unavailable", message, { cause: heartbeat.outage() });
+        }
+      },
+      ageInMs: heartbeat.ageInMs,
+      view: () => viewThatCloses(async () => undefined),
+      close() {
+        isClosed = true;
+        for (const remove of removals) {
+          remove();
+        }
+        return release();
+      },
+    };
   }
+
+  return viewThatCloses(() => {
+    heartbeat.stop();
+    return database.close();
+  });
 }

@@ -54,7 +54,7 @@ test.each([
   ["a.yaml", admin("Pasword: hunter2")],
   ["a.yaml", admin("PasswordFile: hunter2")],
   ["a.yaml", "Store:\n  Url: |hunter2"],
-  ["a.yaml", "Store: {Url: 'postgres://u:hunter2@h/db'}"],
+  ["a.yaml", "Store: {Url: 'mysql://u:hunter2@h/db'}"],
   ["a.yaml", "Backend: {Url: 'http://u:hunter2@h'}"],
   ["a.yaml", "hunter2"],
   ["a.json", '{"Authentication": {"LocalAdmin": {"Password": hunter2}}}'],

@@ -5,7 +5,7 @@ import { listen } from "./loopback.js";
  * A relay to a loopback port that records what clients send. `onChunk(number)` is asked about each chunk that a
  * connection sends, counted from 1, and may answer "drop", "drop-after-reply" or "stall".
  */
-export async function startRelay(targetPort, onChunk = () => undefined) {
+export async function startRelay(targetPort, onChunk = () => undefined, port = 0) {
   const sent = [];
   const sockets = new Set();
   const server = createServer({ noDelay: true }, (client) => {
@@ -33,7 +33,7 @@ export async function startRelay(targetPort, onChunk = () => undefined) {
     target.on("error", () => client.destroy());
   });
   return {
-    port: await listen(server),
+    port: await listen(server, port),
     sent: () => Buffer.concat(sent),
     openConnections: () => sockets.size,
     close() {

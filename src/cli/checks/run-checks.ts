@@ -36,7 +36,7 @@ export async function runChecks(written: Configuration, login: string | undefine
     LDAP === undefined ? [] : checkDirectory(LDAP),
     Promise.all(Issuers.map(checkIssuer)),
     AzureActiveDirectory === undefined ? [] : checkEntra(AzureActiveDirectory),
-    checkStore(Store.Url).then((checked) => readStore(configuration, checked)),
+    checkStore(Store).then((checked) => readStore(configuration, checked)),
     checkBackend(configuration, log),
   ]);
 

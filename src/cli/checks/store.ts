@@ -1,8 +1,11 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import type { Settings } from "../../config/settings.ts";
 import { OlderFormatError, storeFormat } from "../../store/migrate.ts";
+import { isPostgresUrl } from "../../store/postgres-address.ts";
 import { openStore, type Store } from "../../store/store.ts";
 import { causeOf, type Finding, failed, ok, warning } from "./finding.ts";
+import { checkPostgres } from "./postgres.ts";
 
 /** How the store fared. */
 export interface StoreCheck {
@@ -12,7 +15,11 @@ export interface StoreCheck {
 }
 
 /** Tests the store, and neither creates nor migrates it. */
-export async function checkStore(url: string): Promise<StoreCheck> {
+export async function checkStore(settings: Settings["Store"]): Promise<StoreCheck> {
+  const { Url: url } = settings;
+  if (isPostgresUrl(url)) {
+    return checkPostgres(settings);
+  }
   const path = url.slice("sqlite:".length);
   const what = `Store ${path}`;
   if (path === ":memory:") {

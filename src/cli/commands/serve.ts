@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { standardOutput } from "../../telemetry/log.ts";
+import { createLog, standardOutput } from "../../telemetry/log.ts";
 import { type SettingsFlags, withSettingsFlags } from "../settings-flags.ts";
 import { stopOnSignal } from "../signals.ts";
 import { readConfiguration, sourcesFromFlags } from "../wiring/configuration.ts";
@@ -22,7 +22,8 @@ export function addServeCommand(program: Command): void {
 
 async function serve(flags: SettingsFlags): Promise<void> {
   const configuration = readConfiguration(sourcesFromFlags(flags, true));
-  const store = await openConfiguredStore(configuration);
-  const sidecar = await startSidecar(configuration, store, await standardOutput());
+  const output = await standardOutput();
+  const store = await openConfiguredStore(configuration, { log: createLog(configuration.settings.Log.Level, output) });
+  const sidecar = await startSidecar(configuration, store, output);
   stopOnSignal(sidecar.stop);
 }

@@ -12,6 +12,7 @@ import { openStore, type Store, type StoreOptions } from "../../store/store.ts";
 import { describeError, type Log } from "../../telemetry/log.ts";
 import type { Configuration } from "./configuration.ts";
 import { createResolver } from "./resolver.ts";
+import { storeOptionsOf } from "./store.ts";
 import { openUpstream } from "./upstream.ts";
 
 /** What a gate is built on, beside its configuration. */
@@ -28,7 +29,7 @@ export interface Surroundings {
 /** Opens the configured store, or says in the settings' terms why it cannot be opened. */
 export async function openConfiguredStore({ settings, locate }: Configuration, options?: StoreOptions): Promise<Store> {
   try {
-    return await openStore(settings.Store.Url, options);
+    return await openStore(settings.Store.Url, storeOptionsOf(settings.Store, options));
   } catch (error) {
     const remedy = error instanceof OlderFormatError ? "" : " Check its address and permissions.";
     const message = `the store cannot be opened: ${describeError(error)}.${remedy}`;
@@ -73,7 +74,7 @@ export async function openGate(
   const backend = createQuestions(upstream);
 
   return {
-    gate: { profile, identity, access, ownership, upstream, backend },
+    gate: { profile, store, identity, access, ownership, upstream, backend },
     async close() {
       access.stop();
       await ownership.stop();

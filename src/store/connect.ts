@@ -1,0 +1,66 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Log } from "../telemetry/log.ts";
+import type { Database } from "./database.ts";
+import { migrate, OlderFormatError, requireCurrentFormat } from "./migrate.ts";
+import { isPostgresUrl, type PostgresSecrets, parsePostgresUrl } from "./postgres-address.ts";
+import { isUnreachable, remedyFor } from "./postgres-errors.ts";
+import { openSqlite, sqlitePathOf } from "./sqlite.ts";
+
+const retryPauseInMs = 500;
+
+/** Opens the database at a URL. The PostgreSQL driver is loaded only for those who use it. */
+export async function openDatabase(
+  url: string,
+  options: PostgresSecrets & { readonly readOnly?: boolean },
+  use: "requests" | "maintenance" = "requests",
+): Promise<Database> {
+  if (isPostgresUrl(url)) {
+    const address = parsePostgresUrl(url, options);
+    const { openPostgres } = await import("./postgres.ts");
+    return openPostgres(address, use, options.readOnly);
+  }
+  const path = sqlitePathOf(url);
+  if (path === undefined) {
+    throw new Error("the URL must be sqlite:PATH or postgres://USER@HOST/DATABASE");
+  }
+  return openSqlite(path, options.readOnly);
+}
+
+/** Brings a database to the current format. Only the migrations themselves, and the wait for another's, may take long. */
+export async function upgrade(database: Database, url: string, secrets: PostgresSecrets): Promise<void> {
+  if (!database.isShared) {
+    return migrate(database);
+  }
+  try {
+    return await requireCurrentFormat(database);
+  } catch (error) {
+    if (!(error instanceof OlderFormatError)) {
+      throw error;
+    }
+  }
+  const patient = await openDatabase(url, secrets, "maintenance");
+  await migrate(patient).finally(() => patient.close());
+}
+
+/** Runs `connect` again while the server is unreachable. Any other failure, such as a wrong password, is final. */
+export async function whenReachable<Result>(
+  connect: () => Promise<Result>,
+  retryInMs: number,
+  log?: Pick<Log, "warn">,
+): Promise<Result> {
+  const deadline = performance.now() + retryInMs;
+  for (let isFirst = true; ; isFirst = false) {
+    try {
+      return await connect();
+    } catch (err) {
+      if (!isUnreachable(err) || performance.now() >= deadline) {
+        const remedy = remedyFor(err);
+        throw remedy === undefined ? err : new Error(`${(err as Error).message}. ${remedy}`);
+      }
+      if (isFirst) {
+        log?.warn({ err }, `The store cannot be reached. Trying for ${retryInMs / 1000} seconds`);
+      }
+    }
+    await sleep(retryPauseInMs);
+  }
+}

@@ -1,0 +1,89 @@
+import type { Changes, Queries } from "./database.ts";
+
+/** A copy in memory of some part of the store, from which requests are decided without waiting. */
+export interface Mirror {
+  /** Reads one entry again. */
+  reload(queries: Queries, key: string): Promise<void>;
+  /** Reads everything again. It stands in for any number of calls of `reload`, with any keys. */
+  reloadAll(queries: Queries): Promise<void>;
+}
+
+/** All the mirrors of one process, with what each has yet to read. */
+export interface Mirrors {
+  /** Adds a mirror, which the next `catchUp` loads. The returned function removes it. */
+  add(topic: string, mirror: Mirror): () => void;
+  outdate(changes: Changes | "everything"): void;
+  /** Reads all that is outdated by now, and gives the errors by topic. A mirror that fails stays wholly outdated. */
+  catchUp(): Promise<ReadonlyMap<string, unknown>>;
+}
+
+interface Entry {
+  readonly topic: string;
+  readonly mirror: Mirror;
+  outdated: Set<string> | "all";
+  fullReloadInMs: number;
+}
+
+/** Up to this many keys are always read one by one. Beyond it, each is reckoned to cost a millisecond. */
+const fewKeys = 100;
+
+/** Makes an empty set of mirrors that read through `queries`. */
+export function createMirrors(queries: Queries): Mirrors {
+  const entries = new Set<Entry>();
+  let running: Promise<unknown> = Promise.resolve();
+  let next: Promise<ReadonlyMap<string, unknown>> | undefined;
+
+  async function refresh(entry: Entry): Promise<void> {
+    const { outdated, mirror } = entry;
+    entry.outdated = new Set();
+    if (outdated === "all" || outdated.size > Math.max(fewKeys, entry.fullReloadInMs)) {
+      const start = performance.now();
+      await mirror.reloadAll(queries);
+      entry.fullReloadInMs = performance.now() - start;
+      return;
+    }
+    for (const key of outdated) {
+      await mirror.reload(queries, key);
+    }
+  }
+
+  async function round(): Promise<ReadonlyMap<string, unknown>> {
+    next = undefined;
+    const failures = new Map<string, unknown>();
+    for (const entry of entries) {
+      try {
+        await refresh(entry);
+      } catch (error) {
+        entry.outdated = "all";
+        failures.set(entry.topic, error);
+      }
+    }
+    return failures;
+  }
+
+  return {
+    add(topic, mirror) {
+      const entry: Entry = { topic, mirror, outdated: "all", fullReloadInMs: 0 };
+      entries.add(entry);
+      return () => entries.delete(entry);
+    },
+    outdate(changes) {
+      for (const entry of entries) {
+        const keys = changes === "everything" ? "all" : (changes.get(entry.topic) ?? []);
+        if (keys === "all") {
+          entry.outdated = "all";
+        } else if (entry.outdated !== "all") {
+          for (const key of keys) {
+            entry.outdated.add(key);
+          }
+        }
+      }
+    },
+    // Rounds run one after another, so that an older reading never replaces a newer one. Callers share the next.
+    catchUp() {
+      next ??= running.then(round);
+      running = next;
+      return next;
+    },
+  };
+}

@@ -1,0 +1,91 @@
+import { Fault } from "../policy/refusal.ts";
+import type { Log } from "../telemetry/log.ts";
+import type { Changes, Database, Queries } from "./database.ts";
+import type { Mirrors } from "./mirrors.ts";
+import { unstorableValue } from "./postgres-errors.ts";
+
+/** Names an entry that a transaction has changed, so that the mirrors of its topic read it again. */
+export type Announce = (topic: string, key: string) => void;
+
+/** Runs `work` atomically under `locks`. By the time it resolves, this process's mirrors show what it announced. */
+export type Write = <Result>(
+  locks: readonly string[],
+  work: (transaction: Queries, announce: Announce) => Promise<Result>,
+) => Promise<Result>;
+
+const longestReloadInMs = 10_000;
+
+const doubts = {
+  unknown: "The store failed while it was saving this change, which may or may not have been saved.",
+  saved: "The change was saved, but could not be read back. It takes effect as soon as the store answers.",
+} as const;
+
+/** The fault of a write that has been committed, or may have been. After any other fault, nothing was changed. */
+export class UnconfirmedWrite extends Fault {
+  readonly outcome: keyof typeof doubts;
+
+  constructor(outcome: keyof typeof doubts, cause: unknown) {
+    super("store_unavailable", `${doubts[outcome]} Check before you try again.`, { cause });
+    this.outcome = outcome;
+  }
+}
+
+/** The fault that a failure of the database amounts to. */
+export function storeFault(cause: unknown): Fault {
+  if (cause instanceof Fault) {
+    return cause;
+  }
+  const message = "Rolegate cannot use its store just now. Try again shortly.";
+  return unstorableValue(cause) ?? new Fault("store_unavailable", message, { cause });
+}
+
+/** Makes the `Write` of a database and its mirrors. */
+export function createWrite(database: Database, mirrors: Mirrors, log?: Pick<Log, "warn">): Write {
+  function unconfirmed(outcome: keyof typeof doubts, changes: Changes, err: unknown): UnconfirmedWrite {
+    log?.warn({ err, topics: [...changes.keys()] }, doubts[outcome]);
+    return new UnconfirmedWrite(outcome, err);
+  }
+
+  async function readBack(changes: Changes): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    const tooLate = new Promise<never>((_resolve, reject) => {
+      timer = setTimeout(() => reject(new Error("reloading takes too long")), longestReloadInMs);
+    });
+    const failures = await Promise.race([mirrors.catchUp(), tooLate]).finally(() => clearTimeout(timer));
+    for (const topic of changes.keys()) {
+      if (failures.has(topic)) {
+        throw failures.get(topic);
+      }
+    }
+  }
+
+  return async (locks, work) => {
+    const changes = new Map<string, Set<string>>();
+    let isCommitting = false;
+    function announce(topic: string, key: string): void {
+      changes.set(topic, (changes.get(topic) ?? new Set<string>()).add(key));
+    }
+
+    const result = await database
+      .transaction(locks, async (transaction) => {
+        const outcome = await work(transaction, announce);
+        if (changes.size > 0) {
+          await database.publish(transaction, changes);
+        }
+        isCommitting = true;
+        return outcome;
+      })
+      .catch((error: unknown) => {
+        throw isCommitting ? unconfirmed("unknown", changes, error) : storeFault(error);
+      })
+      // A commit that lands only after the reload is still heard of, since a process gets its own notifications too.
+      .finally(() => isCommitting && mirrors.outdate(changes));
+
+    if (changes.size > 0) {
+      await readBack(changes).catch((error: unknown) => {
+        throw unconfirmed("saved", changes, error);
+      });
+    }
+    return result;
+  };
+}
