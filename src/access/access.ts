@@ -18,8 +18,8 @@ export interface Access extends Policy {
   /** Resolves once that is so for the caller's source, and rejects with the source's fault if it cannot be. */
   readyFor(caller: Caller): Promise<void>;
   unresolved(): Unresolved[];
-  /** Looks the declared groups up now and once every cache lifetime, calling `onRefresh` each time. */
-  start(onRefresh: () => void): void;
+  /** Looks the declared groups up now and once every cache lifetime. */
+  start(): void;
   stop(): void;
 }
 
@@ -49,17 +49,16 @@ export async function openAccess(options: StoredOptions, log: Log): Promise<Acce
   let isStopped = false;
   let isReady = false;
 
-  async function keepFresh(source: string, holders: Holders, onRefresh: () => void, failures = 0): Promise<void> {
+  async function keepFresh(source: string, holders: Holders, failures = 0): Promise<void> {
     let hasFailed = false;
     try {
       await holders.refresh();
-      onRefresh();
     } catch (err) {
       hasFailed = true;
       log[failures % 30 === 0 && !isStopped ? "warn" : "debug"]({ source, err }, "Declared groups cannot be looked up");
     }
     if (!isStopped) {
-      const again = (): Promise<void> => keepFresh(source, holders, onRefresh, hasFailed ? failures + 1 : 0);
+      const again = (): Promise<void> => keepFresh(source, holders, hasFailed ? failures + 1 : 0);
       timers.set(source, setTimeout(again, hasFailed ? retryInMs : refreshInMs).unref());
     }
   }
@@ -80,9 +79,9 @@ export async function openAccess(options: StoredOptions, log: Log): Promise<Acce
       }
     },
     unresolved: () => [...bySource.values()].flatMap((holders) => holders.unresolved()),
-    start(onRefresh) {
+    start() {
       for (const [source, holders] of bySource) {
-        void keepFresh(source, holders, onRefresh);
+        void keepFresh(source, holders);
       }
     },
     stop() {

@@ -18,7 +18,7 @@ export interface AdminParts {
 }
 
 /** Makes the listener of the admin port. */
-export function createAdminServer(tls: ProxySettings["AdminTls"], parts: AdminParts): Server {
+export function createAdminServer(settings: ProxySettings, parts: AdminParts): Server {
   const app = new Hono<{ Bindings: HttpBindings }>();
   app.get("/healthz", (context) => context.text("ok\n"));
   app.get("/readyz", (context) => {
@@ -35,9 +35,17 @@ export function createAdminServer(tls: ProxySettings["AdminTls"], parts: AdminPa
     return (await api).fetch(context.req.raw, context.env);
   });
 
-  const options = { maxHeaderSize: parts.largestHead };
+  const { AdminTls: tls } = settings;
+  const options = {
+    maxHeaderSize: parts.largestHead,
+    headersTimeout: 20_000,
+    requestTimeout: 60_000,
+    keepAliveTimeout: Math.ceil(settings.KeepAliveInSeconds * 1000),
+  };
   const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
-  return tls
+  const server = tls
     ? createSecureServer({ ...options, cert: tls.Certificate, key: tls.Key }, listener)
     : createServer(options, listener);
+  server.maxConnections = 1024;
+  return server;
 }

@@ -35,6 +35,8 @@ export interface LoadedSettings {
   warnings: string[];
   /** The absolute path of every file read, secrets and certificates included. */
   files: string[];
+  /** The settings files that set nothing. */
+  emptyFiles: string[];
   /** The `file:line`, variable or flag that set a key; for a key that nothing set, that of the section around it. */
   locate(path: KeyPath): string;
 }
@@ -43,6 +45,7 @@ interface Report {
   problems: Problem[];
   warnings: string[];
   files: string[];
+  emptyFiles: string[];
 }
 
 const flags: Record<string, string> = { "Backend.Url": "--backend", "Backend.Profile": "--profile" };
@@ -50,7 +53,12 @@ const expected = expectationOf([settingsSchema, legacySchema, legacyForms]);
 
 /** Reads, layers and checks the settings. Throws one `SettingsError` that lists every problem. */
 export function loadSettings(sources: SettingsSources): LoadedSettings {
-  const report: Report = { problems: [], warnings: [], files: sources.files.map((file) => resolve(file)) };
+  const report: Report = {
+    problems: [],
+    warnings: [],
+    emptyFiles: [],
+    files: sources.files.map((file) => resolve(file)),
+  };
   const { written, layers } = readLayers(sources, report);
   const hasUrl = layers.some((layer) => nearest(layer, ["Backend", "Url"]).found);
   const kestrel = hasUrl ? undefined : kestrelUrl(written);
@@ -73,7 +81,7 @@ export function loadSettings(sources: SettingsSources): LoadedSettings {
     ...plainLdapWarnings(settings, locate),
     ...skippedValidationWarnings(legacy?.LDAP, locate),
   ];
-  return { settings, warnings, files: [...new Set(report.files)], locate };
+  return { settings, warnings, files: [...new Set(report.files)], emptyFiles: report.emptyFiles, locate };
 }
 
 /** Gives the files as they were written, and every layer normalised. */
@@ -124,6 +132,7 @@ function fileLayer(file: string, written: Section[], report: Report): Tree | und
   const tree = readTree(file, report.warnings);
   if (tree === undefined) {
     report.warnings.push(`${file}: is empty, and sets nothing.`);
+    report.emptyFiles.push(file);
     return undefined;
   }
   if (tree.kind !== "section") {

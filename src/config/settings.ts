@@ -40,6 +40,13 @@ const proxy = z.object({
   TrustedProxies: z
     .array(z.string().refine(isAddressOrRange, "must be an IP address or a CIDR range, such as 10.0.0.0/8."))
     .default([]),
+  MaxConnections: z.number().int().positive().default(16_384),
+  MaxRequestsInFlight: z.number().int().positive().default(4096),
+  MaxWaitingRequests: z.number().int().positive().default(2048),
+  HeadersTimeoutInSeconds: timeout.default(60),
+  BodyTimeoutInSeconds: timeout.default(300),
+  // Above the idle time-outs of the common load balancers, so that they close a connection before we do.
+  KeepAliveInSeconds: timeout.default(620),
   // An inspected body becomes one string, and V8's strings end just short of 512 MB.
   MaxInspectedBodyInMegabytes: z.number().positive().max(500).default(64),
 });

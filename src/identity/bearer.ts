@@ -23,7 +23,9 @@ export function bearerTokens(issuers: readonly TokenSource[], cache: CallerCache
     }
     return claims === undefined
       ? badCredential("The bearer token is not a signed JWT. Send an access token in that format.")
-      : badCredential("The token's issuer or audience is not one that this service accepts. Log in again, or get a token for it.");
+      : badCredential(
+          "The token's issuer or audience is not one that this service accepts. Log in again, or get a token for it.",
+        );
   }
 
   return (authorization) => {

@@ -33,8 +33,8 @@ export interface Ownership {
   preview(petition: Petition, mayAsk: boolean): Promise<Judgement[]>;
   viewer(caller: Caller): Viewer;
   readonly register: Register;
-  /** Starts settling claims in the background. Only a process that serves requests does so. */
-  start(backend: Backend): Promise<void>;
+  /** Starts settling claims in the background. `isAlone` means that any claim on record was left by a dead process. */
+  start(backend: Backend, isAlone: boolean): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -54,7 +54,7 @@ export async function openOwnership(options: OwnershipOptions): Promise<Ownershi
     },
     viewer: (caller) => createViewer(caller, policy, judge, records),
     register: createRegister({ records, profile, policy, judge, accessLock: options.accessLock }),
-    start: (backend) => claims.start(backend, !store.isShared),
+    start: claims.start,
     stop: claims.stop,
   };
 }

@@ -52,8 +52,9 @@ export function refuse(exchange: Exchange, refusal: Refusal, profile: Profile): 
     return;
   }
   const headers = ["x-rolegate-reason", refusal.reason, ...(refusal.status === 401 ? challenges : [])];
-  if (refusal.retryAfterInSeconds !== undefined) {
-    headers.push("retry-after", String(Math.ceil(refusal.retryAfterInSeconds)));
+  const retryAfter = refusal.reason === "overloaded" ? 1 : refusal.retryAfterInSeconds;
+  if (retryAfter !== undefined) {
+    headers.push("retry-after", String(Math.ceil(retryAfter)));
   }
   sendJson(exchange, refusal.status, profile.errorBody(refusal, exchange.target), headers);
 }

@@ -6,13 +6,17 @@ import type { Gate } from "./gate.ts";
  * Finds the caller. One whose source's declared groups are not yet known gets a fault, never the implicit role.
  * So does everyone once memory has been cut off from the store for too long, since any right may have been revoked.
  */
-export async function authenticate(exchange: Exchange, { store, identity, access }: Gate): Promise<Authentication> {
+export async function authenticate(
+  exchange: Exchange,
+  { store, identity, access, wait }: Gate,
+): Promise<Authentication> {
   store.requireCurrent();
-  const authentication = await identity.authenticate(exchange.request.headers.authorization, exchange.clientAddress);
+  const answer = identity.authenticate(exchange.request.headers.authorization, exchange.clientAddress);
+  const authentication = answer instanceof Promise ? await wait(answer) : answer;
   if ("caller" in authentication) {
     exchange.caller = authentication.caller;
     if (!access.isReady()) {
-      await access.readyFor(authentication.caller);
+      await wait(access.readyFor(authentication.caller));
     }
   }
   return authentication;

@@ -3,6 +3,7 @@ import type { Identity } from "../identity/contract.ts";
 import type { Ownership } from "../ownership/ownership.ts";
 import type { Backend, Profile } from "../profiles/contract.ts";
 import type { Store } from "../store/store.ts";
+import type { WaitingRoom } from "./capacity.ts";
 import type { Upstream } from "./forward.ts";
 
 /** The parts that a request passes through. */
@@ -15,4 +16,5 @@ export interface Gate {
   readonly upstream: Upstream;
   /** For the questions that Rolegate asks outside any request. */
   readonly backend: Backend;
+  readonly wait: WaitingRoom;
 }

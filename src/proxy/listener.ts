@@ -23,11 +23,18 @@ export interface Observer {
   requestEnded(report: RequestReport): void;
 }
 
+/** The gate that is in force. A request holds it, so that a reload does not close it under the request. */
+export interface HeldGate {
+  readonly gate: Gate;
+  hold(): void;
+  release(): void;
+}
+
 /** The traffic port. */
 export interface Listener {
   readonly server: Server;
-  /** Takes no more connections, and gives requests under way this long before it cuts them off. */
-  drain(timeoutInMs: number): Promise<void>;
+  /** Serves through the drain delay, lets requests finish up to the time-out, and closes. */
+  drain(): Promise<void>;
 }
 
 const wantsUpgrade = Symbol("wantsUpgrade");
@@ -46,8 +53,14 @@ class Request extends IncomingMessage {
 }
 
 /** Makes the traffic listener. Whatever happens to a request, it is answered, reported, and harms no other. */
-export function createListener(settings: ProxySettings, gate: Gate, observer: Observer, log: Log): Listener {
+export function createListener(
+  settings: ProxySettings,
+  current: () => HeldGate,
+  observer: Observer,
+  log: Log,
+): Listener {
   const readPeer = createPeerReader(settings.TrustedProxies);
+  const headersTimeout = Math.ceil(settings.HeadersTimeoutInSeconds * 1000);
   const options = {
     IncomingMessage: Request,
     maxHeaderSize: largestHead,
@@ -55,19 +68,26 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
     requireHostHeader: false,
     // An upload may take any time, as long as it moves.
     requestTimeout: 0,
-    headersTimeout: 60_000,
-    keepAliveTimeout: 620_000,
+    headersTimeout,
+    connectionsCheckingInterval: 1000,
+    keepAliveTimeout: Math.ceil(settings.KeepAliveInSeconds * 1000),
   };
   const server: Server = settings.Tls
-    ? createSecureServer({ ...options, cert: settings.Tls.Certificate, key: settings.Tls.Key })
+    ? createSecureServer({
+        ...options,
+        handshakeTimeout: headersTimeout,
+        cert: settings.Tls.Certificate,
+        key: settings.Tls.Key,
+      })
     : createServer(options);
   server.maxHeadersCount = 0;
 
-  const connections = trackConnections(server);
+  const connections = trackConnections(server, settings);
 
-  function fail(exchange: Exchange, error: unknown): void {
+  function fail(exchange: Exchange, error: unknown, gate: Gate): void {
     const isExpected = error instanceof Fault;
-    if (!isExpected || error.refusal.status >= 500) {
+    // The audit line says all there is to say about overload, when there is least time to say it twice.
+    if (!isExpected || (error.refusal.status >= 500 && error.refusal.reason !== "overloaded")) {
       const stack = !isExpected && error instanceof Error ? error.stack : undefined;
       log[isExpected ? "warn" : "error"]({ requestId: exchange.id, err: error, stack }, "A request failed");
     }
@@ -77,19 +97,23 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
 
   async function serve(request: IncomingMessage, response: ServerResponse, arrival: Arrival): Promise<void> {
     const exchange = openExchange(request, response, readPeer(request), arrival);
-    connections.requestStarted(response);
+    const overload = connections.requestStarted(response);
+    const held = current();
+    const { gate } = held;
+    held.hold();
     observer.requestStarted();
     watchClient(exchange, gate.upstream.pool.idleTimeoutInMs);
     try {
-      await runPipeline(exchange, gate);
+      await (overload === undefined ? runPipeline(exchange, gate) : Promise.reject(overload));
     } catch (error) {
-      fail(exchange, error);
+      fail(exchange, error, gate);
     }
     gate.upstream.budget.release(exchange);
     exchange.status ||= response.headersSent ? response.statusCode : 499;
     exchange.endedAt = performance.now();
     observer.requestEnded(exchange);
-    connections.requestEnded();
+    connections.requestEnded(response);
+    held.release();
   }
 
   server.on("request", (request, response) => void serve(request, response, {}));
@@ -113,7 +137,7 @@ export function createListener(settings: ProxySettings, gate: Gate, observer: Ob
     void serve(request, response, { upgradeHead });
   });
   server.on("clientError", (error: NodeJS.ErrnoException, socket: Socket) => {
-    const report = refuseUnreadable(error, socket, gate.profile);
+    const report = refuseUnreadable(error, socket, current().gate.profile);
     if (report !== undefined) {
       observer.requestStarted();
       observer.requestEnded(report);

@@ -13,16 +13,19 @@ const heldBodiesFactor = 4;
 /** The memory for bodies that Rolegate must see whole, requests and replies alike. */
 export interface BodyBudget {
   readonly largestBody: number;
+  /** How long a request's body may take to arrive, since a trickle would hold its memory for ever. */
+  readonly timeoutInMs: number;
   /** Counts more bytes as held by an exchange, or says why they cannot be. */
   take(exchange: Exchange, bytes: number): Fault | undefined;
   release(exchange: Exchange): void;
 }
 
 /** Makes the budget, from the size of the largest body in bytes. */
-export function createBodyBudget(largestBody: number): BodyBudget {
+export function createBodyBudget(largestBody: number, timeoutInMs: number): BodyBudget {
   let held = 0;
   return {
     largestBody,
+    timeoutInMs,
     take(exchange, bytes) {
       held += bytes;
       exchange.heldBytes += bytes;
@@ -71,23 +74,42 @@ function collect(exchange: Exchange, length: number | undefined, budget: BodyBud
       reject(response.destroyed ? clientLeft() : tooLarge(budget));
       return;
     }
+    // A small body has usually arrived with its headers.
+    if (length === request.readableLength && length <= smallBodyBytes) {
+      resolve(request.read() as Buffer);
+      request.resume();
+      return;
+    }
     const chunks: Buffer[] = [];
     let size = 0;
+    const timer = setTimeout(() => giveUp(tooSlow(response)), budget.timeoutInMs);
+    function giveUp(fault: Fault): void {
+      clearTimeout(timer);
+      request.off("data", onData);
+      chunks.length = 0;
+      reject(fault);
+    }
     function onData(chunk: Buffer): void {
       size += chunk.length;
       chunks.push(chunk);
       const fault = size > largest ? tooLarge(budget) : budget.take(exchange, chunk.length);
       if (fault !== undefined) {
-        request.off("data", onData);
-        chunks.length = 0;
-        reject(fault);
+        giveUp(fault);
       }
     }
-    exchange.cancel = reject;
+    exchange.cancel = giveUp;
     request.on("data", onData);
-    request.on("end", () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks.splice(0))));
+    request.on("end", () => {
+      clearTimeout(timer);
+      resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks.splice(0)));
+    });
     invite(exchange);
   });
+}
+
+function tooSlow(response: Exchange["response"]): Fault {
+  response.shouldKeepAlive = false;
+  return new Fault("request_timeout", "The body did not arrive within Proxy.BodyTimeoutInSeconds. Send it again.");
 }
 
 /** The body to forward: the bytes that were read, a small body whole, and any other as a stream. */

@@ -22,7 +22,7 @@ function refusalOf({ code = "" }: NodeJS.ErrnoException): Refusal | undefined {
 export function refuseUnreadable(
   error: NodeJS.ErrnoException,
   socket: Socket & { _httpMessage?: ServerResponse | null },
-  profile: Profile,
+  profile: Pick<Profile, "errorBody">,
 ): RequestReport | undefined {
   const unreadable = refusalOf(error);
   if (unreadable !== undefined && socket.writableEnded) {

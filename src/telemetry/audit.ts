@@ -15,19 +15,21 @@ const longestPath = 2048;
 export interface Audit {
   request(report: RequestReport): void;
   admin(report: AdminReport): void;
+  close(): void;
 }
 
 /** Opens the audit log: its file, or else the program's own output. */
 export function openAudit(settings: AuditSettings, output: Destination, log: Log): Audit {
-  const destination =
+  const file =
     settings.File === undefined
-      ? output
+      ? undefined
       : openDestination(settings.File, (err) => log.error({ err }, "The audit log cannot be written"));
-  const allLines = createLog("info", destination);
+  const allLines = createLog("info", file ?? output);
   const lines = allLines.child({ type: "audit" });
   const groundsOf = createGrounds(allLines);
 
   return {
+    close: () => file?.end(),
     admin(report) {
       const { caller, refusal } = report;
       if (refusal === undefined && !report.isChange && settings.Level !== "All") {

@@ -8,7 +8,10 @@ export type Destination = DestinationStream;
 const mostUnwrittenBytes = 16 * 1024 * 1024;
 
 /** Opens a file, or a descriptor, for lines that are written at once, so that a crash loses none. */
-export function openDestination(file: string | number, onError: (error: unknown) => void): Destination {
+export function openDestination(
+  file: string | number,
+  onError: (error: unknown) => void,
+): Destination & { end(): void } {
   const destination = pino.destination({ dest: file, sync: true, mode: 0o640, maxLength: mostUnwrittenBytes });
   return destination.on("error", onError);
 }

@@ -19,11 +19,17 @@ export interface Metrics {
   cacheRequest(result: "hit" | "miss"): void;
   directoryLookup(source: string, outcome: "found" | "not_found" | "error", seconds: number): void;
   configReloaded(outcome: "success" | "failure"): void;
-  unresolvedGroups(count: number): void;
+}
+
+/** What is read at the moment of a scrape. */
+export interface State {
+  readonly unresolvedGroups: number;
+  readonly isAuditMode: boolean;
+  readonly storeAgeInSeconds: number;
 }
 
 /** Makes the metrics, in a registry of their own. */
-export function createMetrics(version: string): Metrics {
+export function createMetrics(version: string, state: () => State): Metrics {
   const registry = new Registry();
   const registers = [registry];
   collectDefaultMetrics({ register: registry });
@@ -47,6 +53,10 @@ export function createMetrics(version: string): Metrics {
   const reloads = counter("config_reloads", "Reloads of the settings.", ["outcome"]);
   const inFlight = gauge("requests_in_flight", "Requests on the traffic port that have not ended.");
   const unresolved = gauge("unresolved_groups", "Declared groups that are missing or ambiguous in their directory.");
+  const auditMode = gauge("audit_mode", "1 while Authorization.Mode is Audit, and nothing is refused.");
+  const storeAge = gauge("store_age_seconds", "The time since memory was last known to agree with the store.");
+  const reloaded = gauge("config_last_reload_successful", "0 while the settings on disk are not those in force.");
+  reloaded.set(1);
   gauge("build_info", "Always 1.", ["version", "node"]).set({ version, node: process.versions.node }, 1);
 
   // A series that first appears at 1 shows no increase, and its alert would miss the first event.
@@ -57,7 +67,13 @@ export function createMetrics(version: string): Metrics {
 
   return {
     contentType: registry.contentType,
-    render: () => registry.metrics(),
+    render() {
+      const { unresolvedGroups, isAuditMode, storeAgeInSeconds } = state();
+      unresolved.set(unresolvedGroups);
+      auditMode.set(Number(isAuditMode));
+      storeAge.set(storeAgeInSeconds);
+      return registry.metrics();
+    },
     requestStarted: () => inFlight.inc(),
     requestEnded({ operation, decision, status, startedAt, decidedAt, forwardedAt, backendDoneAt, endedAt }) {
       inFlight.dec();
@@ -70,7 +86,9 @@ export function createMetrics(version: string): Metrics {
     },
     cacheRequest: (result) => cache.inc({ result }),
     directoryLookup: (source, outcome, seconds) => lookups.observe({ source, outcome }, seconds),
-    configReloaded: (outcome) => reloads.inc({ outcome }),
-    unresolvedGroups: (count) => unresolved.set(count),
+    configReloaded(outcome) {
+      reloads.inc({ outcome });
+      reloaded.set(Number(outcome === "success"));
+    },
   };
 }

@@ -20,7 +20,7 @@ async function terminate(rolegate) {
 describe("SIGTERM", () => {
   it("fails readiness, serves a stream and a request that comes later, audits both, and exits 0", async () => {
     const rolegate = await stage.start({
-      Proxy: { DrainDelayInSeconds: 2, DrainTimeoutInSeconds: 30 },
+      Proxy: { DrainTimeoutInSeconds: 30 },
       Audit: { Level: "All", File: "audit.log" },
     });
     stage.backend.answer = async ({ url }, response) => {
@@ -39,15 +39,28 @@ describe("SIGTERM", () => {
     expect(lines.map((line) => JSON.parse(line).path).sort()).toEqual(["/run/late", "/run/stream"]);
   });
 
-  it("takes no new connection after the delay, and cuts off and audits what outlasts the time-out", async () => {
+  it("takes no new connection in the end, and cuts off and audits what outlasts the time-out", async () => {
     const rolegate = await stage.start({ Audit: { Level: "All" } });
-    stage.backend.answer = (_seen, response) => response.write("endless");
+    stage.backend.answer = ({ url }, response) => (url === "/run/a" ? response.write("endless") : response.end());
     const stream = await replyTo(begin(rolegate, "GET", "/run/a", stage.team.rita));
     const { exit } = await terminate(rolegate);
-    await expect(rolegate.send("GET", "/health")).rejects.toThrow(/ECONNREFUSED|ECONNRESET/);
+    await eventually(() =>
+      rolegate.send("GET", "/health").then(
+        () => false,
+        ({ code }) => code === "ECONNREFUSED",
+      ),
+    );
     await expect(stream.toArray()).rejects.toThrow("aborted");
     expect(await exit).toBe(0);
-    expect(rolegate.audit()).toMatchObject([{ path: "/run/a", reason: "client_left" }]);
+    expect(rolegate.audit().filter(({ path }) => path === "/run/a")).toMatchObject([{ reason: "client_left" }]);
+  });
+
+  it("serves through the delay with nothing under way, and ends each connection with its reply", async () => {
+    const rolegate = await stage.start({ Proxy: { DrainDelayInSeconds: 3 } });
+    const { exit } = await terminate(rolegate);
+    const { status, headers } = await rolegate.send("GET", "/health");
+    expect([status, headers.connection]).toEqual([200, "close"]);
+    expect(await exit).toBe(0);
   });
 
   it.each(["HTTP", "TLS"])("waits for a slow %s client to take a reply that has already ended", async (kind) => {

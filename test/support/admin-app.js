@@ -20,7 +20,7 @@ export async function openAdminApp(more, { store: sharedStore } = {}) {
   const output = { write: (line) => lines.push(JSON.parse(line)) };
   const log = createLog("info", output);
   const store = sharedStore ?? (await openStore("sqlite::memory:"));
-  const { gate, close } = await openGate(configuration, { store, log, observer: createMetrics("test") });
+  const { gate, close } = await openGate(configuration, { store, log, observer: createMetrics("test", () => ({})) });
   const app = createApi({
     gate: () => ({ ...gate, settings }),
     store,

@@ -47,7 +47,7 @@ async function demo(flags: { port?: number; adminPort?: number }): Promise<void>
   const configuration = readConfiguration({ files: [], environment: {}, overrides });
   const store = await openConfiguredStore(configuration);
   await addDemoUsers(store);
-  const sidecar = await startSidecar(configuration, store, await standardOutput());
+  const sidecar = await startSidecar(configuration, () => configuration, store, await standardOutput());
   stopOnSignal(sidecar.stop);
   process.stdout.write(`${demoTour(sidecar.url, sidecar.adminUrl)}\n`);
 }

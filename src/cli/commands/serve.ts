@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { createLog, standardOutput } from "../../telemetry/log.ts";
 import { type SettingsFlags, withSettingsFlags } from "../settings-flags.ts";
 import { stopOnSignal } from "../signals.ts";
-import { readConfiguration, sourcesFromFlags } from "../wiring/configuration.ts";
+import { type Configuration, readConfiguration, sourcesFromFlags } from "../wiring/configuration.ts";
 import { openConfiguredStore } from "../wiring/gate.ts";
 import { startSidecar } from "../wiring/sidecar.ts";
 
@@ -21,9 +21,11 @@ export function addServeCommand(program: Command): void {
 }
 
 async function serve(flags: SettingsFlags): Promise<void> {
-  const configuration = readConfiguration(sourcesFromFlags(flags, true));
+  const read = (): Configuration => readConfiguration(sourcesFromFlags(flags, true));
+  const configuration = read();
   const output = await standardOutput();
   const store = await openConfiguredStore(configuration, { log: createLog(configuration.settings.Log.Level, output) });
-  const sidecar = await startSidecar(configuration, store, output);
+  const sidecar = await startSidecar(configuration, read, store, output);
   stopOnSignal(sidecar.stop);
+  process.on("SIGHUP", sidecar.reload);
 }

@@ -17,6 +17,8 @@ export interface Configuration extends LoadedSettings {
   readonly rulebook: Rulebook;
   /** The key of this backend's records in the store. */
   readonly backendName: string;
+  /** When the reading began, in milliseconds since 1970. */
+  readonly readAt: number;
 }
 
 /** The sources of settings that a command's flags and this process's environment give. */
@@ -27,6 +29,7 @@ export function sourcesFromFlags(flags: SettingsFlags, needsBackend: boolean): S
 
 /** Reads the configuration. Throws a `SettingsError` for one that cannot be used. */
 export function readConfiguration(sources: SettingsSources): Configuration {
+  const readAt = Date.now();
   const loaded = loadSettings(sources);
   const { Authorization, Backend } = loaded.settings;
   refuseAmbiguousEmptyList(loaded);
@@ -38,7 +41,12 @@ export function readConfiguration(sources: SettingsSources): Configuration {
     ...authorizationWarnings(Authorization),
     ...profileWarnings(profile),
   ];
-  return { ...loaded, warnings, profile, rulebook, backendName: Backend.Name ?? profile.table.Name };
+  const files = [
+    ...loaded.files,
+    ...Authorization.RoleFiles,
+    ...(isAbsolute(Backend.Profile) ? [Backend.Profile] : []),
+  ];
+  return { ...loaded, files, readAt, warnings, profile, rulebook, backendName: Backend.Name ?? profile.table.Name };
 }
 
 function refuseAmbiguousEmptyList({ settings, locate }: LoadedSettings): void {

@@ -1,10 +1,11 @@
 import { openAccess } from "../../access/access.ts";
 import { accessLock } from "../../access/last-administrator.ts";
 import { SettingsError } from "../../config/settings-error.ts";
-import type { IdentityObserver } from "../../identity/contract.ts";
-import { createIdentity } from "../../identity/identity.ts";
+import type { Identity, IdentityObserver } from "../../identity/contract.ts";
+import { createIdentity, type IdentityOptions } from "../../identity/identity.ts";
 import { openOwnership } from "../../ownership/ownership.ts";
 import type { Subject } from "../../policy/caller.ts";
+import { createWaitingRoom } from "../../proxy/capacity.ts";
 import type { Gate } from "../../proxy/gate.ts";
 import { createQuestions } from "../../proxy/questions.ts";
 import { OlderFormatError } from "../../store/migrate.ts";
@@ -37,24 +38,39 @@ export async function openConfiguredStore({ settings, locate }: Configuration, o
   }
 }
 
-/** Builds the parts that a request passes through, and returns them with the function that closes them. */
+/** Everything in a configuration that its identity is made from. */
+export function identitySettingsOf({
+  settings,
+  backendName,
+}: Configuration): Pick<IdentityOptions, "settings" | "cacheLifetimeInMs" | "backend"> {
+  return {
+    settings: settings.Authentication,
+    cacheLifetimeInMs: settings.Authorization.CacheLifeTimeInMinutes * 60_000,
+    backend: { name: backendName, issuesTokens: settings.Backend.Credential.Type === "Caller" },
+  };
+}
+
+/** Joins the configured sources of identities. */
+export async function openIdentity(configuration: Configuration, surroundings: Surroundings): Promise<Identity> {
+  await refuseMalformedSearchFilter(configuration);
+  return createIdentity({ ...identitySettingsOf(configuration), ...surroundings });
+}
+
+/**
+ * Builds the parts that a request passes through, and returns them with the function that closes them. A `shared`
+ * identity is used in place of a new one, and is left open.
+ */
 export async function openGate(
   configuration: Configuration,
   { keyAsWritten, ...surroundings }: Surroundings,
+  shared?: Identity,
 ): Promise<{ gate: Gate; close(): Promise<void> }> {
   const { settings, profile, rulebook, backendName } = configuration;
   const { store, log } = surroundings;
-  const { Authentication, Authorization, Backend } = settings;
+  const { Authentication, Backend } = settings;
   const { Credential } = Backend;
 
-  await refuseMalformedSearchFilter(configuration);
-  const cacheLifetimeInMs = Authorization.CacheLifeTimeInMinutes * 60_000;
-  const identity = await createIdentity({
-    settings: Authentication,
-    cacheLifetimeInMs,
-    backend: { name: backendName, issuesTokens: Credential.Type === "Caller" },
-    ...surroundings,
-  });
+  const identity = shared ?? (await openIdentity(configuration, surroundings));
   const resolver = createResolver(identity, Authentication, keyAsWritten);
   const access = await openAccess({ store, backendName, rulebook, resolver }, log);
   const ownership = await openOwnership({
@@ -72,13 +88,14 @@ export async function openGate(
   });
   const upstream = openUpstream(configuration, log);
   const backend = createQuestions(upstream);
+  const wait = createWaitingRoom(settings.Proxy.MaxWaitingRequests);
 
   return {
-    gate: { profile, store, identity, access, ownership, upstream, backend },
+    gate: { profile, store, identity, access, ownership, upstream, backend, wait },
     async close() {
       access.stop();
       await ownership.stop();
-      await Promise.all([identity.close(), upstream.pool.close()]);
+      await Promise.all([shared === undefined && identity.close(), upstream.pool.close()]);
     },
   };
 }

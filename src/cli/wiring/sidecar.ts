@@ -1,9 +1,9 @@
+import type { Server } from "node:http";
 import type { Socket } from "node:net";
-import { setTimeout as sleep } from "node:timers/promises";
-import { defeatedWorkspacesWarning } from "../../access/warnings.ts";
+import { Server as TlsServer } from "node:tls";
 import { createAdminServer } from "../../admin/admin-server.ts";
+import type { ProxySettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
-import { implicitRole } from "../../policy/implicit-role.ts";
 import { createListener, largestHead, type Observer } from "../../proxy/listener.ts";
 import { createPeerReader } from "../../proxy/peer.ts";
 import { refuseUnreadable } from "../../proxy/unreadable.ts";
@@ -12,26 +12,52 @@ import { type Audit, openAudit } from "../../telemetry/audit.ts";
 import { createLog, type Destination, describeError, type Log } from "../../telemetry/log.ts";
 import { createMetrics } from "../../telemetry/metrics.ts";
 import { version } from "../version.ts";
+import { announceSettings } from "./announce.ts";
 import type { Configuration } from "./configuration.ts";
-import { openGate } from "./gate.ts";
+import { type Generation, openGeneration } from "./generations.ts";
 import { listen } from "./listen.ts";
+import { startReloader } from "./reload.ts";
 
 /** A running Rolegate. */
 export interface Sidecar {
   readonly url: string;
   readonly adminUrl: string;
+  /** Reads the settings again now. It does so by itself when one of their files changes. */
+  reload(): Promise<void>;
   /** Fails readiness, serves through the drain delay, lets requests finish up to the time-out, and closes. */
   stop(): Promise<void>;
 }
 
-/** Starts both listeners. The sidecar closes the store when it stops. */
-export async function startSidecar(configuration: Configuration, store: Store, output: Destination): Promise<Sidecar> {
-  const { settings } = configuration;
-  const log = createLog(settings.Log.Level, output);
-  const metrics = createMetrics(version);
-  const audit = openConfiguredAudit(configuration, output, log);
-  const { gate, close } = await openGate(configuration, { store, log, observer: metrics });
+/** Starts both listeners. `read` gives the configuration afresh. The sidecar closes the store when it stops. */
+export async function startSidecar(
+  configuration: Configuration,
+  read: () => Configuration,
+  store: Store,
+  output: Destination,
+): Promise<Sidecar> {
+  const listeners = configuration.settings.Proxy;
+  const log = createLog(configuration.settings.Log.Level, output);
+  const metrics = createMetrics(version, () => ({
+    unresolvedGroups: current.gate.access.unresolved().filter(({ subject }) => subject.type === "group").length,
+    isAuditMode: !current.gate.access.isEnforced,
+    storeAgeInSeconds: store.ageInMs() / 1000,
+  }));
+  const surroundings = { store, log, observer: metrics };
+  let audit = openConfiguredAudit(configuration, output, log);
+  let current = await openGeneration(configuration, surroundings);
+  let hasBeenReady = false;
   let isDraining = false;
+
+  function notReadyBecause(): string | undefined {
+    // Once ready, a replica stays so: an outage of the directory must not take every replica out at once.
+    hasBeenReady ||= current.isReady();
+    if (isDraining || hasBeenReady) {
+      return isDraining ? "Shutting down." : undefined;
+    }
+    return current.gate.identity.isReady()
+      ? "The declared groups have not been looked up yet."
+      : "An issuer's keys are not loaded yet.";
+  }
 
   const observer: Observer = {
     requestStarted: metrics.requestStarted,
@@ -40,57 +66,72 @@ export async function startSidecar(configuration: Configuration, store: Store, o
       audit.request(report);
     },
   };
-  const traffic = createListener(settings.Proxy, gate, observer, log);
-  const readPeer = createPeerReader(settings.Proxy.TrustedProxies);
-  const admin = createAdminServer(settings.Proxy.AdminTls, {
+  const traffic = createListener(listeners, () => current, observer, log);
+  const readPeer = createPeerReader(listeners.TrustedProxies);
+  const admin = createAdminServer(listeners, {
     metrics,
     largestHead,
+    notReadyBecause,
     api: {
-      gate: () => ({ ...gate, settings }),
+      gate: () => ({ ...current.gate, settings: current.configuration.settings }),
       store,
       backendName: configuration.backendName,
       version,
       log,
-      audit,
+      audit: { admin: (report) => audit.admin(report) },
       clientAddressOf: (request) => readPeer(request).clientAddress,
-    },
-    notReadyBecause() {
-      if (isDraining) {
-        return "Shutting down.";
-      }
-      if (!gate.identity.isReady()) {
-        return "An issuer's keys are not loaded yet.";
-      }
-      return gate.access.isReady() ? undefined : "The declared groups have not been looked up yet.";
     },
   });
   admin.on("clientError", (error: Error, socket: Socket) => {
-    refuseUnreadable(error, socket, { ...gate.profile, errorBody: ({ reason, message }) => ({ reason, message }) });
+    refuseUnreadable(error, socket, { errorBody: ({ reason, message }) => ({ reason, message }) });
   });
 
-  gate.access.start(() =>
-    metrics.unresolvedGroups(gate.access.unresolved().filter(({ subject }) => subject.type === "group").length),
-  );
   const url = await listen(traffic.server, "Listen", configuration);
   // Only now is it sure that no other Rolegate is serving with these settings, and owns the claims on record.
-  await gate.ownership.start(gate.backend);
+  await current.gate.ownership.start(current.gate.backend, !store.isShared);
   const adminUrl = await listen(admin, "AdminListen", configuration);
-  const defeated = gate.access.workspaces.all().length > 1 && defeatedWorkspacesWarning(settings.Authorization);
-  if (defeated) {
-    log.warn("%s", defeated);
+  announceSettings(current, log);
+  const { settings, profile } = configuration;
+  log.info(
+    { url, adminUrl, backend: settings.Backend.Url, profile: profile.table.Name, version },
+    "Rolegate is listening",
+  );
+
+  async function adopt(next: Generation): Promise<void> {
+    const { Proxy: nextListeners, Log: nextLog } = next.configuration.settings;
+    await next.gate.ownership.start(next.gate.backend, false);
+    // Opening the audit file again is also how it is rotated.
+    const nextAudit = openConfiguredAudit(next.configuration, output, log);
+    renewCertificate(traffic.server, nextListeners.Tls);
+    renewCertificate(admin, nextListeners.AdminTls);
+    audit.close();
+    audit = nextAudit;
+    log.level = nextLog.Level;
+    hasBeenReady ||= current.isReady();
+    current.retire();
+    current = next;
+    announceSettings(current, log);
   }
-  announce(configuration, { url, adminUrl }, log);
+
+  const prepare = (next: Configuration): Promise<Generation> => openGeneration(next, surroundings, current);
+  const reloader = startReloader(read, { current: () => current, prepare, adopt }, metrics, log);
 
   async function stop(): Promise<void> {
     isDraining = true;
-    await sleep(settings.Proxy.DrainDelayInSeconds * 1000);
-    await traffic.drain(settings.Proxy.DrainTimeoutInSeconds * 1000);
+    await Promise.all([reloader.stop(), traffic.drain()]);
     admin.close().closeAllConnections();
-    await close();
+    await current.close();
     await store.close();
   }
 
-  return { url, adminUrl, stop };
+  return { url, adminUrl, reload: reloader.reload, stop };
+}
+
+/** Connections that are open keep the certificate that they were shown. */
+function renewCertificate(server: Server, tls: ProxySettings["Tls"]): void {
+  if (tls !== undefined && server instanceof TlsServer) {
+    server.setSecureContext({ cert: tls.Certificate, key: tls.Key });
+  }
 }
 
 function openConfiguredAudit({ settings, locate }: Configuration, output: Destination, log: Log): Audit {
@@ -100,16 +141,4 @@ function openConfiguredAudit({ settings, locate }: Configuration, output: Destin
     const message = `cannot be opened: ${describeError(error)}. Create its folder, and let Rolegate write there.`;
     throw new SettingsError([{ where: locate(["Audit", "File"]), key: "Audit.File", message }]);
   }
-}
-
-function announce({ settings, profile, warnings }: Configuration, urls: Omit<Sidecar, "stop">, log: Log): void {
-  const { LDAP, LocalAdmin, Issuers } = settings.Authentication;
-  for (const warning of warnings) {
-    log.warn("%s", warning);
-  }
-  if (LDAP === undefined && LocalAdmin === undefined && Issuers.length === 0) {
-    log.info("Only local users can sign in. Set Authentication.LocalAdmin, LDAP or Issuers to let others in.");
-  }
-  log.info("The implicit role, of callers in no declared group, is %s.", implicitRole(settings.Authorization));
-  log.info({ ...urls, backend: settings.Backend.Url, profile: profile.table.Name, version }, "Rolegate is listening");
 }

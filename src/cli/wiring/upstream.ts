@@ -14,7 +14,10 @@ export function openUpstream({ settings, profile }: Configuration, log: Log): Up
   const anonymous: Upstream = {
     pool: openBackendPool(settings.Backend.Url, settings.Backend),
     credential: fixedCredential(undefined),
-    budget: createBodyBudget(settings.Proxy.MaxInspectedBodyInMegabytes * 2 ** 20),
+    budget: createBodyBudget(
+      settings.Proxy.MaxInspectedBodyInMegabytes * 2 ** 20,
+      settings.Proxy.BodyTimeoutInSeconds * 1000,
+    ),
     sources: sourceNamesOf(settings.Authentication),
     droppedHeaders: profile.droppedHeaders,
   };

@@ -1,0 +1,29 @@
+import { Fault } from "../policy/refusal.ts";
+
+/** The fault of a request that would take Rolegate past one of its limits. `setting` is a key of `Proxy`. */
+export function overloaded(setting: string): Fault {
+  return new Fault("overloaded", `Rolegate is at its limit of Proxy.${setting}. Try again shortly.`);
+}
+
+/** Waits for an answer, unless too many requests are waiting already. */
+export type WaitingRoom = <Answer>(answer: Promise<Answer>) => Promise<Answer>;
+
+/**
+ * Bounds the requests that wait for a directory or an issuer. When one of those stalls, its callers fill
+ * this room and not the whole proxy, and callers who need neither go on.
+ */
+export function createWaitingRoom(seats: number): WaitingRoom {
+  let taken = 0;
+  return async (answer) => {
+    if (taken >= seats) {
+      answer.catch(() => undefined);
+      throw overloaded("MaxWaitingRequests");
+    }
+    taken++;
+    try {
+      return await answer;
+    } finally {
+      taken--;
+    }
+  };
+}
