@@ -23,16 +23,16 @@ async function start(more = {}, options = {}) {
   const reloads = (outcome) => rolegate.metric("rolegate_config_reloads_total", { outcome });
 
   /** Does something, and waits until a reload with this outcome has followed. */
-  async function after(outcome, change) {
+  async function awaitReload(outcome, change) {
     const before = await reloads(outcome);
     await change();
     await eventually(async () => (await reloads(outcome)) > before);
   }
   return {
     rolegate,
-    after,
+    awaitReload,
     rewrite: (changed, outcome = "success") =>
-      after(outcome, () => writeSettings({ ...settings, ...changed }, rolegate.folder)),
+      awaitReload(outcome, () => writeSettings({ ...settings, ...changed }, rolegate.folder)),
     infer: (as, sent) => rolegate.send("POST", "/v2/models/m/infer", { as, body: {}, ...sent }),
   };
 }
@@ -61,7 +61,7 @@ describe("a reload", () => {
   it("applies changed roles and role files, and leaves a stream under way alone", async () => {
     const roleFile = join(scratchFolder(), "role.json");
     writeFileSync(roleFile, '{"Name": "Scorer", "Can": ["list"]}');
-    const { rolegate, after, rewrite, infer } = await start();
+    const { rolegate, awaitReload, rewrite, infer } = await start();
     let finish;
     backend.answer = (_seen, response) => {
       backend.answer = (_next, other) => sendJson(other, 200, {});
@@ -78,7 +78,7 @@ describe("a reload", () => {
     expect((await infer(team.nick)).reason).toBe("role_too_low");
     expect(backend.take()).toEqual([]);
 
-    await after("success", () => writeFileSync(roleFile, '{"Name": "Scorer", "Can": ["consume"]}'));
+    await awaitReload("success", () => writeFileSync(roleFile, '{"Name": "Scorer", "Can": ["consume"]}'));
     expect((await infer(team.nick)).status).toBe(200);
     finish();
     expect((await stream).text).toBe("first last");
@@ -89,21 +89,21 @@ describe("a reload", () => {
     const [first, second] = await Promise.all([makeCertificates(), makeCertificates()]);
     const filesOf = ({ certificate, key }, password) => ({ "tls.crt": certificate, "tls.key": key, password });
     const secret = projectedFolder(filesOf(first, "first-password"));
-    const { after, infer } = await start({
+    const { awaitReload, infer } = await start({
       Proxy: { Tls: { CertificateFile: secret.path("tls.crt"), KeyFile: secret.path("tls.key") } },
       Authentication: { ...team.settings.Authentication, LocalAdmin: { PasswordFile: secret.path("password") } },
     });
     expect((await infer(basic("admin", "first-password"), { ca: first.ca })).status).toBe(200);
 
-    await after("success", () => secret.project(filesOf(second, "second-password")));
+    await awaitReload("success", () => secret.project(filesOf(second, "second-password")));
     expect((await infer(basic("admin", "first-password"), { ca: second.ca })).status).toBe(401);
     expect((await infer(basic("admin", "second-password"), { ca: second.ca })).status).toBe(200);
   });
 
   it("keeps the last good settings when a file is wrong or empty, and says so", async () => {
-    const { rolegate, after, rewrite, infer } = await start();
+    const { rolegate, awaitReload, rewrite, infer } = await start();
     await rewrite({ Authorization: { Onwer: ["sales"] } }, "failure");
-    await after("failure", () => writeFileSync(rolegate.file, ""));
+    await awaitReload("failure", () => writeFileSync(rolegate.file, ""));
     expect([(await infer(team.rita)).status, (await infer(team.nick)).status]).toEqual([200, 403]);
     expect(rolegate.printed()).toMatch(/rolegate\.json:\d+: Authorization\.Onwer.*last good ones stay in force/);
     expect(await rolegate.metric("rolegate_config_last_reload_successful")).toBe(0);
@@ -129,9 +129,9 @@ describe("a reload", () => {
 
   it("on SIGHUP opens the audit file again, so that it can be rotated", async () => {
     const File = join(scratchFolder(), "audit.log");
-    const { rolegate, after, infer } = await start({ Audit: { File } });
+    const { rolegate, awaitReload, infer } = await start({ Audit: { File } });
     renameSync(File, `${File}.1`);
-    await after("success", () => rolegate.child.kill("SIGHUP"));
+    await awaitReload("success", () => rolegate.child.kill("SIGHUP"));
     await infer(team.nick);
     await eventually(() => readFileSync(File, "utf8").includes('"no_role"'));
     expect(readFileSync(`${File}.1`, "utf8")).toBe("");
