@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { addMember, createLocalGroup } from "../../src/store/local-groups.ts";
-import { createLocalUser, readActiveUsers } from "../../src/store/local-users.ts";
+import { createLocalUser, readLocalUsers } from "../../src/store/local-users.ts";
 import { storeFormat } from "../../src/store/migrate.ts";
 import { addClaim, addRecord, readOwnership, removeClaim } from "../../src/store/resources.ts";
 import { openStore } from "../../src/store/store.ts";
@@ -69,7 +69,9 @@ function contract(newUrl) {
     const id = await createLocalUser(store, "Ann", "hash");
     await createLocalGroup(store, "stats");
     await addMember(store, "STATS", "ann");
-    expect(await store.read(readActiveUsers)).toEqual([{ id, name: "Ann", passwordHash: "hash", groups: ["stats"] }]);
+    expect(await store.read(readLocalUsers)).toMatchObject([
+      { id, name: "Ann", passwordHash: "hash", groups: ["stats"] },
+    ]);
   });
 
   it("keeps nothing of a write that fails halfway", async () => {
