@@ -72,7 +72,13 @@ export function createJudge(policy: Policy, names: NameRule, vouching: Vouching)
     );
     const now = family.claims.length === 0 ? 0 : Date.now();
     const facts = factsAbout(resource, family, { names, callerId: caller.id, held: held ?? nothingHeld, now });
-    return placed(facts, facts.workspaceOnRecord ?? workspaces.matching(resource.name)?.name);
+    const location = placed(facts, facts.workspaceOnRecord ?? workspaces.matching(resource.name)?.name);
+    if (!facts.isRespelt) {
+      return location;
+    }
+    // Otherwise, publishing `Churn` in one's own workspace would pull in a `churn` that is not on record.
+    const orWorkspace = workspaces.matching(resource.name)?.name ?? defaultWorkspace;
+    return { ...location, standing: { ...location.standing, orWorkspace } };
   }
 
   function judge(caller: Caller, asked: RequestNeed, knowledge: Knowledge, wishedWorkspace?: string): Judgement {

@@ -10,6 +10,8 @@ export interface Facts {
   readonly exists: boolean;
   readonly nameExists: boolean;
   readonly workspaceOnRecord: string | undefined;
+  /** That record is of another spelling, which the backend may or may not take for this name. */
+  readonly isRespelt?: boolean;
 }
 
 /** What is known beside the records. */
@@ -43,6 +45,8 @@ export function factsAbout(resource: Resource, family: Family, evidence: Evidenc
   const nameEntries = entriesNear(family, undefined).filter(
     (entry) => entry.version === undefined && counts(entry) && names.mayBeSame(entry.name, resource.name),
   );
+  const isOwnSpelling = (entry: Entry): boolean => names.surelySame(entry.name, resource.name);
+  const placing = nameEntries.find(isOwnSpelling) ?? nameEntries.find((entry) => entry.workspace !== null);
 
   return {
     owner: ownerOf(resource, parts, evidence),
@@ -50,7 +54,8 @@ export function factsAbout(resource: Resource, family: Family, evidence: Evidenc
     exists: parts.length > 0,
     nameExists:
       parts.length > 0 || nameEntries.length > 0 || held.some((item) => names.mayBeSame(item.name, resource.name)),
-    workspaceOnRecord: nameEntries.find((entry) => entry.workspace !== null)?.workspace ?? undefined,
+    workspaceOnRecord: placing?.workspace ?? undefined,
+    isRespelt: placing !== undefined && !isOwnSpelling(placing),
   };
 }
 

@@ -12,6 +12,10 @@ export function decide(grants: Grants, need: Need, standing?: Standing): Verdict
   if (highest === undefined) {
     return { allowed: false, reason: "no_role" };
   }
+  if (standing?.orWorkspace !== undefined) {
+    const here = decide(grants, need, { workspace: standing.workspace, owner: standing.owner });
+    return here.allowed ? decide(grants, need, { workspace: standing.orWorkspace, owner: standing.owner }) : here;
+  }
   if (need.isForAnyRole) {
     return { allowed: true, grant: highest };
   }

@@ -42,6 +42,8 @@ export interface Need {
 /** What is known about a need's resource when it is decided. */
 export interface Standing {
   readonly workspace: string;
+  /** Where it lies instead if the backend tells two spellings of its name apart. A need must be met in both. */
+  readonly orWorkspace?: string;
   /** Whose it is, as seen by the caller. */
   readonly owner: "caller" | "other" | "nobody";
 }

@@ -21,7 +21,7 @@ beforeEach(() => site.behaveWell());
 async function expectRefused(as, method, path, body, reason = "private_resource") {
   site.backend.take();
   expect((await site.call(as, method, path, body)).reason).toBe(reason);
-  expect(site.backend.take().filter((seen) => !/^GET \/(sessions|snapshots|services\/\w+)$/.test(seen))).toEqual([]);
+  expect(site.backend.take().filter((seen) => !/^GET \/(sessions|snapshots|services(\/\w+)?)$/.test(seen))).toEqual([]);
 }
 
 describe("a remote session behind a shared account", () => {

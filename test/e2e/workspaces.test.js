@@ -81,6 +81,17 @@ describe("a resource's workspace", () => {
     await expectOutside(() => publishIn(tom, "legacy/v2", "Traffic Lights"));
   });
 
+  it("is not gained by publishing another spelling of a name that has no record, before or after it appears", async () => {
+    await site.publishBehind("first/v1");
+    await expectOutside(() => site.publish(tom, "FIRST/v1"));
+
+    await site.publish(tom, "SECOND/v1");
+    await site.publishBehind("second/v1");
+    await expectOutside(() => site.call(tom, "POST", "/api/second/v1", { x: 1 }));
+    await expectOutside(() => site.remove(tom, "second/v1"));
+    expect((await namesSeenBy(tom)).filter((name) => /^second$/i.test(name))).toEqual(["SECOND"]);
+  });
+
   it("stays on record when the patterns change", async () => {
     await site.publish(tom, "traffic-kept/v1");
     const Workspaces = [{ Name: "Traffic Lights" }, { Name: "Équipe", Match: ["traffic-kept"] }];

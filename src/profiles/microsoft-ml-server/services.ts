@@ -1,3 +1,4 @@
+import { looseName } from "../../policy/caller.ts";
 import { manageAccess, type Need, type Resource, workspaceAction } from "../../policy/need.ts";
 import type { Backend, Held, Viewer } from "../contract.ts";
 import { isObject } from "../json-body.ts";
@@ -27,13 +28,17 @@ function heldOf(service: unknown): Held {
 /** Asks the node for every version of a service, with the publisher that it has on record for each. */
 export async function inspectService({ name }: Resource, backend: Backend): Promise<Held[]> {
   const { status, json } = await backend.ask("GET", `/services/${encodeURIComponent(name)}`);
-  if (status === 404) {
-    return [];
-  }
-  if (status !== 200 || !Array.isArray(json)) {
+  if (status !== 404 && (status !== 200 || !Array.isArray(json))) {
     throw unreadableReply(`the versions of ${name} (status ${status})`);
   }
-  return json.map(heldOf);
+  if (Array.isArray(json) && json.length > 0) {
+    return json.map(heldOf);
+  }
+  // On a database that tells spellings apart, a new one must not lay a record over a service that has none.
+  const all = await backend.ask("GET", "/services");
+  return (Array.isArray(all.json) ? all.json : [])
+    .map(heldOf)
+    .filter((held) => looseName(held.name) === looseName(name));
 }
 
 /** Asks the node for every version of every service. */

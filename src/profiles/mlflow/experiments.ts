@@ -1,3 +1,4 @@
+import { looseName } from "../../policy/caller.ts";
 import type { Backend, Held, ProfileRequest, RequestNeed } from "../contract.ts";
 import { checkedName } from "../fields.ts";
 import { requiredTextAt } from "../replies.ts";
@@ -38,7 +39,11 @@ async function renameNeeds(need: RequestNeed, request: ProfileRequest, backend: 
 async function inspect(name: string, backend: Backend): Promise<Held[]> {
   const path = `/api${base}/get-by-name?experiment_name=${encodeURIComponent(name)}`;
   const reply = await findAt(backend, path, "this experiment");
-  return reply === undefined ? [] : [{ name: requiredTextAt(reply, "experiment.name", "this experiment") }];
+  if (reply !== undefined) {
+    return [{ name: requiredTextAt(reply, "experiment.name", "this experiment") }];
+  }
+  // On a database that tells spellings apart, a new one must not lay a record over an experiment that has none.
+  return (await inventory(backend)).filter((other) => looseName(other.name) === looseName(name));
 }
 
 async function inventory(backend: Backend): Promise<Held[]> {
