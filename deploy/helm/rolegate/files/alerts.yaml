@@ -1,0 +1,83 @@
+# Alerts for Rolegate. docs/operations.md says what to do about each.
+# Sums use `without`, so an alert keeps the labels of its target, whatever the scrape job is called.
+groups:
+  - name: rolegate
+    rules:
+      - alert: RolegateAddedLatencyHigh
+        # Publishing and updating are left out: their time includes the upload of a body that must be inspected.
+        expr: |
+          histogram_quantile(0.95, sum without (operation) (
+            rate(rolegate_authorization_duration_seconds_bucket{operation=~"consume|list|use"}[5m])
+          )) > 0.1
+          and
+          sum without (operation) (
+            rate(rolegate_authorization_duration_seconds_count{operation=~"consume|list|use"}[5m])
+          ) > 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Rolegate adds more than 100 ms to one request in twenty.
+
+      - alert: RolegateDirectoryFailing
+        expr: |
+          sum without (outcome) (rate(rolegate_directory_lookup_duration_seconds_count{outcome="error"}[5m]))
+          /
+          sum without (outcome) (rate(rolegate_directory_lookup_duration_seconds_count[5m]))
+          > 0.1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: More than a tenth of directory lookups fail. Callers get 503 as their cache entries end.
+
+      - alert: RolegateRefusalsJumped
+        # With `unless`, it also fires where the hour before has no refusals at all, and so no series.
+        expr: |
+          sum without (operation, decision, status) (
+            rate(rolegate_requests_total{decision=~"deny|unauthenticated"}[5m])
+          ) > 0.1
+          unless
+          sum without (operation, decision, status) (
+            rate(rolegate_requests_total{decision=~"deny|unauthenticated"}[5m])
+          ) <= 3 * sum without (operation, decision, status) (
+            rate(rolegate_requests_total{decision=~"deny|unauthenticated"}[1h] offset 15m)
+          )
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Rolegate refuses more than three times as many requests as in the hour before.
+
+      - alert: RolegateReloadFailed
+        expr: rolegate_config_last_reload_successful == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The settings on disk are not those in force.
+
+      - alert: RolegateGroupsUnresolved
+        expr: rolegate_unresolved_groups > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A declared group is missing or ambiguous, and grants nothing.
+
+      - alert: RolegateAuditModeLeftOn
+        # The instance is dropped from the labels, so that replacing a pod does not start the day again.
+        expr: max by (namespace, job) (rolegate_audit_mode) == 1
+        for: 24h
+        labels:
+          severity: warning
+        annotations:
+          summary: Rolegate has been in audit mode for a day. Whoever can sign in can do anything.
+
+      - alert: RolegateStoreStale
+        expr: rolegate_store_age_seconds > 30
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: Rolegate is cut off from its store. Changes get 503, and revocations do not arrive.

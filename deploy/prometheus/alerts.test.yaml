@@ -1,0 +1,236 @@
+# Run with: promtool test rules alerts.test.yaml
+rule_files:
+  - alerts.yaml
+evaluation_interval: 1m
+tests:
+  - name: half of the consumes are slow
+    interval: 1m
+    input_series:
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="0.05"}
+        values: 0+300x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="1"}
+        values: 0+600x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="+Inf"}
+        values: 0+600x20
+      - series: rolegate_authorization_duration_seconds_count{job="rolegate",instance="a",operation="consume"}
+        values: 0+600x20
+    alert_rule_test:
+      - alertname: RolegateAddedLatencyHigh
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              severity: warning
+            exp_annotations:
+              summary: Rolegate adds more than 100 ms to one request in twenty.
+  - name: a few cache misses are slow
+    interval: 1m
+    input_series:
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="0.05"}
+        values: 0+590x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="1"}
+        values: 0+600x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="+Inf"}
+        values: 0+600x20
+      - series: rolegate_authorization_duration_seconds_count{job="rolegate",instance="a",operation="consume"}
+        values: 0+600x20
+    alert_rule_test:
+      - alertname: RolegateAddedLatencyHigh
+        eval_time: 20m
+        exp_alerts: []
+  - name: uploads are slow
+    interval: 1m
+    input_series:
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="publish",le="0.05"}
+        values: 0+0x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="publish",le="1"}
+        values: 0+600x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="publish",le="+Inf"}
+        values: 0+600x20
+      - series: rolegate_authorization_duration_seconds_count{job="rolegate",instance="a",operation="publish"}
+        values: 0+600x20
+    alert_rule_test:
+      - alertname: RolegateAddedLatencyHigh
+        eval_time: 20m
+        exp_alerts: []
+  - name: an idle sidecar sees only cache misses
+    interval: 1m
+    input_series:
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="0.05"}
+        values: 0+0x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="1"}
+        values: 0+2x20
+      - series: rolegate_authorization_duration_seconds_bucket{job="rolegate",instance="a",operation="consume",le="+Inf"}
+        values: 0+2x20
+      - series: rolegate_authorization_duration_seconds_count{job="rolegate",instance="a",operation="consume"}
+        values: 0+2x20
+    alert_rule_test:
+      - alertname: RolegateAddedLatencyHigh
+        eval_time: 20m
+        exp_alerts: []
+  - name: every lookup fails
+    interval: 1m
+    input_series:
+      - series: rolegate_directory_lookup_duration_seconds_count{job="rolegate",instance="a",source="ldap",outcome="error"}
+        values: 0+10x10
+      - series: rolegate_directory_lookup_duration_seconds_count{job="rolegate",instance="a",source="ldap",outcome="found"}
+        values: 0+0x10
+    alert_rule_test:
+      - alertname: RolegateDirectoryFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              source: ldap
+              severity: critical
+            exp_annotations:
+              summary: More than a tenth of directory lookups fail. Callers get 503 as their cache entries end.
+  - name: one lookup in a hundred fails
+    interval: 1m
+    input_series:
+      - series: rolegate_directory_lookup_duration_seconds_count{job="rolegate",instance="a",source="ldap",outcome="error"}
+        values: 0+1x10
+      - series: rolegate_directory_lookup_duration_seconds_count{job="rolegate",instance="a",source="ldap",outcome="found"}
+        values: 0+99x10
+    alert_rule_test:
+      - alertname: RolegateDirectoryFailing
+        eval_time: 10m
+        exp_alerts: []
+  - name: refusals rise tenfold
+    interval: 1m
+    input_series:
+      - series: rolegate_requests_total{job="rolegate",instance="a",operation="consume",decision="deny",status="403"}
+        values: 0+10x80 900+100x10
+    alert_rule_test:
+      - alertname: RolegateRefusalsJumped
+        eval_time: 90m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              severity: warning
+            exp_annotations:
+              summary: Rolegate refuses more than three times as many requests as in the hour before.
+  - name: refusals begin where there were none
+    interval: 1m
+    input_series:
+      - series: rolegate_requests_total{job="rolegate",instance="a",operation="consume",decision="deny",status="403"}
+        values: _x80 100+100x10
+    alert_rule_test:
+      - alertname: RolegateRefusalsJumped
+        eval_time: 90m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              severity: warning
+            exp_annotations:
+              summary: Rolegate refuses more than three times as many requests as in the hour before.
+  - name: refusals are many and steady
+    interval: 1m
+    input_series:
+      - series: rolegate_requests_total{job="rolegate",instance="a",operation="consume",decision="deny",status="403"}
+        values: 0+100x90
+    alert_rule_test:
+      - alertname: RolegateRefusalsJumped
+        eval_time: 90m
+        exp_alerts: []
+  - name: a bad file stays
+    interval: 1m
+    input_series:
+      - series: rolegate_config_last_reload_successful{job="rolegate",instance="a"}
+        values: 1 0x10
+    alert_rule_test:
+      - alertname: RolegateReloadFailed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              severity: warning
+            exp_annotations:
+              summary: The settings on disk are not those in force.
+  - name: a bad file is mended
+    interval: 1m
+    input_series:
+      - series: rolegate_config_last_reload_successful{job="rolegate",instance="a"}
+        values: 1 0x3 1x6
+    alert_rule_test:
+      - alertname: RolegateReloadFailed
+        eval_time: 10m
+        exp_alerts: []
+  - name: a group stays missing
+    interval: 1m
+    input_series:
+      - series: rolegate_unresolved_groups{job="rolegate",instance="a"}
+        values: 1x20
+    alert_rule_test:
+      - alertname: RolegateGroupsUnresolved
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              severity: warning
+            exp_annotations:
+              summary: A declared group is missing or ambiguous, and grants nothing.
+  - name: every group is found
+    interval: 1m
+    input_series:
+      - series: rolegate_unresolved_groups{job="rolegate",instance="a"}
+        values: "0x20"
+    alert_rule_test:
+      - alertname: RolegateGroupsUnresolved
+        eval_time: 20m
+        exp_alerts: []
+  - name: audit mode outlasts a day and a pod
+    interval: 4m
+    input_series:
+      - series: rolegate_audit_mode{job="rolegate",instance="a"}
+        values: 1x200
+      - series: rolegate_audit_mode{job="rolegate",instance="b"}
+        values: _x200 1x200
+    alert_rule_test:
+      - alertname: RolegateAuditModeLeftOn
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              severity: warning
+            exp_annotations:
+              summary: Rolegate has been in audit mode for a day. Whoever can sign in can do anything.
+  - name: audit mode ends within the day
+    interval: 4m
+    input_series:
+      - series: rolegate_audit_mode{job="rolegate",instance="a"}
+        values: 1x300 0x100
+    alert_rule_test:
+      - alertname: RolegateAuditModeLeftOn
+        eval_time: 25h
+        exp_alerts: []
+  - name: the store stays silent
+    interval: 1m
+    input_series:
+      - series: rolegate_store_age_seconds{job="rolegate",instance="a"}
+        values: 0+60x3
+    alert_rule_test:
+      - alertname: RolegateStoreStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels:
+              job: rolegate
+              instance: a
+              severity: critical
+            exp_annotations:
+              summary: Rolegate is cut off from its store. Changes get 503, and revocations do not arrive.
+  - name: the store answers again
+    interval: 1m
+    input_series:
+      - series: rolegate_store_age_seconds{job="rolegate",instance="a"}
+        values: 0 0 40 0
+    alert_rule_test:
+      - alertname: RolegateStoreStale
+        eval_time: 3m
+        exp_alerts: []
