@@ -33,6 +33,10 @@ export function createMetrics(version: string, state: () => State): Metrics {
   const registry = new Registry();
   const registers = [registry];
   collectDefaultMetrics({ register: registry });
+  // These gauges are named like counters, which `promtool` refuses. Each is the sum of a gauge that stays.
+  for (const kind of ["handles", "requests", "resources"]) {
+    registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+  }
 
   function counter(name: string, help: string, labelNames: string[]): Counter {
     return new Counter({ name: `rolegate_${name}_total`, help, labelNames, registers });
