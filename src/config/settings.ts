@@ -72,6 +72,8 @@ const backend = z.object({
   Profile: profile.default("microsoft-ml-server"),
   Name: text.optional(),
   Model: text.optional(),
+  ManagementUrl: backendUrl.optional(),
+  ManagementToken: secret.regex(/^[!-~]+$/, "must be one word of printable ASCII.").optional(),
   Credential: credentialSchema.prefault({}),
   Tls: backendTls.prefault({}),
   ConnectTimeoutInSeconds: timeout.default(10),

@@ -5,6 +5,7 @@ import { mlflow } from "./mlflow/profile.ts";
 import { ollama } from "./ollama/profile.ts";
 import { openInference } from "./open-inference/profile.ts";
 import { openAi } from "./openai/profile.ts";
+import { torchServe } from "./torchserve/profile.ts";
 
 /** A new backend is a folder, and a line here. Each call makes a profile with caches of its own. */
 const definitions: ReadonlyMap<string, (site: Site) => ProfileDefinition> = new Map([
@@ -16,6 +17,8 @@ const definitions: ReadonlyMap<string, (site: Site) => ProfileDefinition> = new 
   ["open-inference", () => openInference],
 
   ["openai", openAi],
+
+  ["torchserve", () => torchServe],
 ]);
 
 /** The profiles that `Backend.Profile` can name. */

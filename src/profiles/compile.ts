@@ -104,6 +104,7 @@ function compileRoute(
   return {
     operation,
     action,
+    isManagement: row.Port === "Management",
     listing: hooks.rewrite
       ? { filter: hooks.rewrite }
       : row.List && compileListing(row.List, kind, { operation, action }),

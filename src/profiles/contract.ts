@@ -136,6 +136,8 @@ export interface ProfileDefinition {
 export interface Route {
   readonly operation: Operation;
   readonly action: string;
+  /** Whether it goes to the backend's second address. */
+  readonly isManagement?: boolean;
   readonly answeredBy?: LoginStep;
   /** What a request takes. Every need must be met, and the first is the one that logs and metrics report. */
   needs(request: ProfileRequest, backend: Backend): RequestNeed[] | Promise<RequestNeed[]>;

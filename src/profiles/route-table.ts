@@ -35,6 +35,8 @@ const routeSchema = z.strictObject({
   Method: z.union([method, z.array(method).min(1)]),
   Path: pathPattern,
   Operation: z.enum(operations),
+  /** `Management` sends the route to `Backend.ManagementUrl`. */
+  Port: z.enum(["Management"]).optional(),
   Kind: z.string().min(1).optional(),
   Action: z.string().min(1).optional(),
   Name: field.optional(),

@@ -17,6 +17,8 @@ export interface Upstream {
   readonly sources: readonly string[];
   /** The request headers that the profile keeps from the backend. */
   readonly droppedHeaders: readonly string[];
+  /** The way to a backend's second port, for the routes that ask for it and for Rolegate's own questions. */
+  readonly management?: Upstream;
 }
 
 /**

@@ -1,13 +1,12 @@
 import type { Listing, Outcome, Route, Viewer } from "../profiles/contract.ts";
 import type { Exchange } from "./exchange.ts";
 import { filterReply } from "./filter.ts";
-import { deliver, forward, type Reply } from "./forward.ts";
-import type { Gate } from "./gate.ts";
+import { deliver, forward, type Reply, type Upstream } from "./forward.ts";
 import { outcomeOfFailure, outcomeOfReply } from "./outcome.ts";
 import { tunnel } from "./upgrade.ts";
 
 /** Passes on a request whose reply is nothing to Rolegate. Only such a request can become a WebSocket. */
-export async function pass(exchange: Exchange, { upstream }: Gate): Promise<void> {
+export async function pass(exchange: Exchange, upstream: Upstream): Promise<void> {
   if (exchange.upgradeHead !== undefined) {
     return tunnel(exchange, exchange.upgradeHead, upstream);
   }
@@ -17,7 +16,7 @@ export async function pass(exchange: Exchange, { upstream }: Gate): Promise<void
 /** Passes on a change. Its outcome is on record before the client hears of it. */
 export async function passChange(
   exchange: Exchange,
-  { upstream }: Gate,
+  upstream: Upstream,
   route: Route,
   record: (outcome: Outcome) => Promise<void>,
 ): Promise<void> {
@@ -33,10 +32,15 @@ export async function passChange(
 }
 
 /** Passes on a request for a listing, and lets the caller see only their part of it. */
-export async function passListing(exchange: Exchange, gate: Gate, listing: Listing, viewer: Viewer): Promise<void> {
+export async function passListing(
+  exchange: Exchange,
+  upstream: Upstream,
+  listing: Listing,
+  viewer: Viewer,
+): Promise<void> {
   if (listing.itemNeed !== undefined && viewer.mayAll(listing.itemNeed)) {
-    return pass(exchange, gate);
+    return pass(exchange, upstream);
   }
-  const reply = await forward(exchange, gate.upstream, "whole");
-  deliver(exchange, filterReply(reply, listing, viewer, exchange.method), gate.upstream);
+  const reply = await forward(exchange, upstream, "whole");
+  deliver(exchange, filterReply(reply, listing, viewer, exchange.method), upstream);
 }

@@ -23,6 +23,7 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
 
   const match = profile.match(exchange.method, exchange.target);
   const { route } = match;
+  const way = (route.isManagement && upstream.management) || upstream;
   exchange.operation = route.operation;
   checkFraming(exchange);
   if (route.answeredBy !== undefined) {
@@ -31,7 +32,7 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
   }
   if (route.operation === "public") {
     markAllowed(exchange);
-    return pass(exchange, gate);
+    return pass(exchange, way);
   }
 
   const authentication = await authenticate(exchange, gate);
@@ -56,10 +57,10 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
 
   markAllowed(exchange);
   if (record !== undefined) {
-    return passChange(exchange, gate, route, record);
+    return passChange(exchange, way, route, record);
   }
   if (route.listing !== undefined) {
-    return passListing(exchange, gate, route.listing, ownership.viewer(caller));
+    return passListing(exchange, way, route.listing, ownership.viewer(caller));
   }
-  return pass(exchange, gate);
+  return pass(exchange, way);
 }

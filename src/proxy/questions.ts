@@ -16,7 +16,8 @@ interface Question {
 }
 
 /** Lets a profile put its own questions to the backend, for the request of `exchange` or else in the background. */
-export function createQuestions(upstream: Upstream, exchange?: Exchange): Backend {
+export function createQuestions(traffic: Upstream, exchange?: Exchange): Backend {
+  const upstream = traffic.management ?? traffic;
   return {
     ask: (method, path, body) =>
       upstream.credential.show(exchange, (header) => askOnce({ method, path, body }, upstream, header)),

@@ -8,7 +8,7 @@ import { BackendFault } from "../../proxy/backend-pool.ts";
 import { createQuestions } from "../../proxy/questions.ts";
 import type { Log } from "../../telemetry/log.ts";
 import type { Configuration } from "../wiring/configuration.ts";
-import { openUpstream } from "../wiring/upstream.ts";
+import { closeUpstream, openUpstream } from "../wiring/upstream.ts";
 import { causeOf, type Finding, failed, ok, skipped, warning } from "./finding.ts";
 
 interface Reply {
@@ -30,10 +30,10 @@ const remediesByCredential: Readonly<Record<Exclude<BackendCredential["Type"], "
 export async function checkBackend(configuration: Configuration, log: Log): Promise<Finding[]> {
   const { settings, profile } = configuration;
   const { Url, Credential } = settings.Backend;
-  const what = `Backend ${Url}`;
+  const upstream = openUpstream(configuration, log);
+  const what = `Backend ${upstream.management?.pool.url ?? Url}`;
   const isTls = new URL(Url).protocol === "https:";
   const reached = ok(what, isTls ? "Answers over TLS, with a trusted certificate." : "Answers.");
-  const upstream = openUpstream(configuration, log);
   const credential = Credential.Type === "Caller" ? fixedCredential(undefined) : upstream.credential;
   try {
     const reply = await createQuestions({ ...upstream, credential }).ask("GET", profile.table.Probe?.Path ?? "/");
@@ -44,7 +44,7 @@ export async function checkBackend(configuration: Configuration, log: Log): Prom
     }
     return [reached, ...checkExposure(Url), judgeFault(error, Credential)];
   } finally {
-    await upstream.pool.close();
+    await closeUpstream(upstream);
   }
 }
 

@@ -1,11 +1,14 @@
 import type { Command } from "commander";
+import { SettingsError } from "../../config/settings-error.ts";
 import { connect } from "../remote/api.ts";
 import { type RemoteFlags, remoteCommand } from "../remote/flags.ts";
 import { type Columns, print, remark, table } from "../remote/output.ts";
 import { readOwnerFile } from "../remote/owner-file.ts";
 
 interface ImportFlags extends RemoteFlags {
-  readonly file: string;
+  readonly file?: string;
+  readonly fromBackend?: boolean;
+  readonly owner?: string;
   readonly dryRun?: boolean;
   readonly overwrite?: boolean;
 }
@@ -34,24 +37,47 @@ export function addImportCommand(owner: Command): void {
   remoteCommand(owner, "import", "record the owners of what the backend already holds; one bad row changes nothing", [
     "rolegate owner import --file owners.csv --dry-run",
     "rolegate owner import --file owners.csv --overwrite",
+    "rolegate owner import --from-backend --owner alice --dry-run",
   ])
-    .requiredOption("-f, --file <csv>", "with the columns name and owner, and optionally kind, version and workspace")
+    .option("-f, --file <csv>", "with the columns name and owner, and optionally kind, version and workspace")
+    .option("--from-backend", "take what the backend holds, each for the publisher that it names")
+    .option("--owner <user>", "with --from-backend: the owner of what has no publisher who can be found")
     .option("--dry-run", "show what would happen, and change nothing")
     .option("--overwrite", "replace owners that are on record")
     .action(importOwners);
 }
 
+interface Holding {
+  readonly kind: string;
+  readonly name: string;
+  readonly version: string | null;
+  readonly publisher: string | null;
+}
+
+async function rowsFromBackend(flags: ImportFlags): Promise<{ line?: number; record: object }[]> {
+  const { items } = await connect(flags).send<{ items: Holding[] }>("GET", "/owners/inventory");
+  const records = items.map(({ publisher, ...resource }) => ({ ...resource, owner: publisher ?? flags.owner }));
+  const skipped = records.filter(({ owner }) => owner === undefined).length;
+  if (skipped > 0) {
+    remark(`${skipped} of ${records.length} have no publisher who can be found, and were skipped. Add --owner USER.`);
+  }
+  return records.filter(({ owner }) => owner !== undefined).map((record) => ({ record }));
+}
+
 async function importOwners(flags: ImportFlags): Promise<void> {
   const { file, dryRun, overwrite } = flags;
-  const rows = readOwnerFile(file);
+  if ((file === undefined) === (flags.fromBackend === undefined) || (file !== undefined && flags.owner !== undefined)) {
+    throw new SettingsError("Give either --file CSV, or --from-backend with an optional --owner USER.");
+  }
+  const rows = file === undefined ? await rowsFromBackend(flags) : readOwnerFile(file);
   const body = { records: rows.map(({ record }) => record), dryRun, overwrite };
   const reply = await connect(flags).send<{ results: Omit<Result, "line">[] }>("POST", "/owners/import", body);
   const results = reply.results.map((result, index) => ({ line: rows[index]?.line, ...result }));
 
   const errors = results.filter(({ result }) => result === "error");
   print(flags, results, errors.length === 0 ? table(results, columns) : []);
-  for (const { line, message } of errors) {
-    remark(`${file}:${line}: ${message}`);
+  for (const { line, name, message } of errors) {
+    remark(`${file === undefined ? name : `${file}:${line}`}: ${message}`);
   }
   if (errors.length > 0) {
     // Thrown, the error would end the process before a pipe had taken all of the JSON.

@@ -14,7 +14,7 @@ import { describeError, type Log } from "../../telemetry/log.ts";
 import type { Configuration } from "./configuration.ts";
 import { createResolver } from "./resolver.ts";
 import { storeOptionsOf } from "./store.ts";
-import { openUpstream } from "./upstream.ts";
+import { closeUpstream, openUpstream } from "./upstream.ts";
 
 /** What a gate is built on, beside its configuration. */
 export interface Surroundings {
@@ -95,7 +95,7 @@ export async function openGate(
     async close() {
       access.stop();
       await ownership.stop();
-      await Promise.all([shared === undefined && identity.close(), upstream.pool.close()]);
+      await Promise.all([shared === undefined && identity.close(), closeUpstream(upstream)]);
     },
   };
 }

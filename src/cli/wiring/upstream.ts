@@ -21,7 +21,23 @@ export function openUpstream({ settings, profile }: Configuration, log: Log): Up
     sources: sourceNamesOf(settings.Authentication),
     droppedHeaders: profile.droppedHeaders,
   };
-  return { ...anonymous, credential: credentialOf(settings, anonymous, log) };
+  const upstream = { ...anonymous, credential: credentialOf(settings, anonymous, log) };
+  const hasManagementPort = profile.routes.some(({ value }) => value.isManagement);
+  return hasManagementPort ? { ...upstream, management: managementOf(upstream, settings) } : upstream;
+}
+
+/** Closes the connections of every address. */
+export async function closeUpstream({ pool, management }: Upstream): Promise<void> {
+  await Promise.all([pool.close(), management?.pool.close()]);
+}
+
+function managementOf(upstream: Upstream, { Backend }: Settings): Upstream {
+  const next = new URL(Backend.Url);
+  next.port = String(Number(next.port || (next.protocol === "https:" ? 443 : 80)) + 1);
+  const { ManagementUrl = next.href, ManagementToken: token } = Backend;
+  const credential =
+    token === undefined ? upstream.credential : fixedCredential({ name: "authorization", value: `Bearer ${token}` });
+  return { ...upstream, pool: openBackendPool(ManagementUrl, Backend), credential };
 }
 
 function credentialOf({ Backend: { Credential } }: Settings, anonymous: Upstream, log: Log): BackendCredential {

@@ -11,6 +11,7 @@ import { kindOf, ownerField, resourceFields, resourceOf } from "../owner-fields.
 import { pageOf, pageQuery, pageSchema } from "../paging.ts";
 import { ok, type Reply, type Route, route } from "../route.ts";
 import { importRoute } from "./owner-import.ts";
+import { inventoryRoute } from "./owner-inventory.ts";
 
 const holdingSchema = z
   .object({
@@ -156,4 +157,5 @@ export const ownerRoutes: readonly Route[] = [
     },
   }),
   importRoute,
+  inventoryRoute,
 ];

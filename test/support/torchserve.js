@@ -1,0 +1,83 @@
+import { spawn, spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { strToU8, zipSync } from "fflate";
+import { eventually, freePort, scratchFolder, stopProcess } from "./loopback.js";
+import { pythonEnvironment } from "./python.js";
+
+const environment = pythonEnvironment("torchserve");
+const hasJava = spawnSync("java", ["-version"]).status === 0;
+
+/** The requirement for real TorchServe. */
+export const torchserve = {
+  ...environment,
+  name: "TorchServe",
+  installed: environment.installed && hasJava && existsSync("/usr/lib/python3/dist-packages/torch"),
+  howToInstall: `apt-get install openjdk-17-jre-headless python3-torch python3-venv, then ${environment.howToInstall}`,
+};
+
+const handler = `
+import torch
+
+def handle(data, context):
+    return data and [(torch.tensor(item["body"]["x"]) * 2).tolist() for item in data]
+`;
+
+/** An archive whose model doubles `x`. Its own name is not the one that it is registered under. */
+function archiveOf(modelVersion) {
+  const model = { modelName: "inner-name", modelVersion, handler: "handler.py" };
+  const manifest = JSON.stringify({ runtime: "python", archiverVersion: "0.12.0", model });
+  return zipSync({ "MAR-INF/MANIFEST.json": strToU8(manifest), "handler.py": strToU8(handler) });
+}
+
+/** Starts real TorchServe on loopback. Its store has `NAME-1.mar` and `NAME-2.mar`, of those versions, for each name. */
+export async function startTorchServe(names) {
+  const folder = scratchFolder();
+  mkdirSync(join(folder, "store"));
+  for (const [name, version] of names.flatMap((one) => ["1", "2"].map((number) => [one, number]))) {
+    writeFileSync(join(folder, "store", `${name}-${version}.mar`), archiveOf(version));
+  }
+  const [url, managementUrl, metricsUrl] = await Promise.all(
+    [1, 2, 3].map(async () => `http://127.0.0.1:${await freePort()}`),
+  );
+  const properties = {
+    inference_address: url,
+    management_address: managementUrl,
+    metrics_address: metricsUrl,
+    grpc_inference_port: await freePort(),
+    grpc_management_port: await freePort(),
+    model_store: join(folder, "store"),
+    disable_token_authorization: true,
+    enable_model_api: true,
+    disable_system_metrics: true,
+    number_of_gpu: 0,
+  };
+  const settings = join(folder, "config.properties");
+  writeFileSync(
+    settings,
+    Object.entries(properties)
+      .map((pair) => pair.join("="))
+      .join("\n"),
+  );
+
+  // The `torchserve` command would leave this process behind, out of the test's reach.
+  const library = join(dirname(environment.python), "..", "lib");
+  const home = join(library, readdirSync(library)[0], "site-packages");
+  const flags = [`-Dmodel_server_home=${home}`, `-Djava.io.tmpdir=${folder}`, "-XX:TieredStopAtLevel=1"];
+  const main = ["-cp", join(home, "ts", "frontend", "*"), "org.pytorch.serve.ModelServer"];
+  const options = ["-f", settings, "--python", environment.python, "-ncs"];
+  const child = spawn("java", [...flags, ...main, ...options], { cwd: folder, detached: true, stdio: "ignore" });
+
+  async function stop() {
+    // Its workers are in its process group.
+    if (child.exitCode === null) {
+      process.kill(-child.pid, "SIGKILL");
+    }
+    await stopProcess(child, "SIGKILL");
+  }
+  await eventually(async () => child.exitCode !== null || (await fetch(`${managementUrl}/models`)).ok, 120_000);
+  if (child.exitCode !== null) {
+    throw new Error(`TorchServe exited with ${child.exitCode}. Its logs are in ${folder}.`);
+  }
+  return { url, managementUrl, stop };
+}
