@@ -79,12 +79,32 @@ const searchedLocations: Target = (call) =>
 const locationOfTrace: Target = (call) =>
   experimentsWithIds([experimentIdAt(infoOf(call.fields).object("trace_location"))], call);
 
+/**
+ * Here MLflow does not check what an assessment overrides, and deleting it later revives that one in whichever trace.
+ * An earlier one of the same list is safe: MLflow reads it first, and refuses an id that another trace has.
+ */
+function overrideNeeds(assessments: readonly Fields[]): RequestNeed[] {
+  const earlier = new Set<string | undefined>();
+  for (const assessment of assessments) {
+    const overridden = assessment.text("overrides");
+    if (overridden !== undefined && !earlier.has(overridden)) {
+      return [wholeServer];
+    }
+    earlier.add(assessment.text("assessment_id"));
+  }
+  return [];
+}
+
 /** The client chooses the id, and starting a trace that exists changes that one. */
 const startedTrace: Mentions = async ({ fields, lookups, backend }) => {
   const info = infoOf(fields);
   const tags = info.value("tags");
   const existing = await storedTraces([info.required("trace_id")], lookups, backend);
-  return [...existing.map(writeInside), ...respeltLocationNeeds(isObject(tags) ? Object.keys(tags) : [])];
+  return [
+    ...existing.map(writeInside),
+    ...respeltLocationNeeds(isObject(tags) ? Object.keys(tags) : []),
+    ...overrideNeeds(info.objects("assessments")),
+  ];
 };
 
 /** Traces and their assessments, in both versions of the API and over OpenTelemetry. */

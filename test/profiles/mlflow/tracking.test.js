@@ -96,6 +96,17 @@ expectEach("what is confined to no experiment takes the whole server", [
   ["update north, configure", `POST ${v3}/traces`, start("tr-9", { "MLFLOW.artifactLocation": "mlflow-artifacts:/2" })],
 ]);
 
+const startWith = (...assessments) => ({
+  trace: { trace_info: { trace_id: "tr-9", trace_location: at("1"), assessments } },
+});
+
+expectEach("a new trace's assessment may override only one that comes before it", [
+  ["update north, configure", `POST ${v3}/traces`, startWith({ assessment_id: "a-1", overrides: "a-elsewhere" })],
+  ["update north, configure", `POST ${v3}/traces`, startWith({ overrides: "a-1" }, { assessment_id: "a-1" })],
+  ["update north", `POST ${v3}/traces`, startWith({ assessmentId: "a-1" }, { overrides: "a-1" })],
+  ["update north", `POST ${v3}/traces`, startWith({ overrides: "" }, {})],
+]);
+
 expectEach(
   "a request that could be read two ways is refused",
   [
