@@ -93,6 +93,17 @@ describe("the list of what is served", () => {
   });
 });
 
+test.each([
+  ["/v1/responses", { previous_response_id: "resp_1" }, "consume sql, configure"],
+  ["/v1/responses", { request_id: "resp_1" }, "consume sql, configure"],
+  ["/responses/input_tokens", { previous_response_id: "resp_1" }, "consume sql, configure"],
+  ["/invocations", { previous_response_id: "resp_1" }, "consume sql, configure"],
+  ["/v1/responses", { previous_response_id: null }, "consume sql"],
+  ["/v1/chat/completions", { request_id: "mine" }, "consume sql"],
+])("a stored response may be anyone's, so %s with %j gives: %s", async (path, fields, expected) => {
+  expect(await ask(vllm, `POST ${path}`, { model: "sql", ...fields })).toBe(expected);
+});
+
 describe("loading an adapter", () => {
   const fromSql = "publish new, consume acme/base, consume sql";
 

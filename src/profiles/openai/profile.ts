@@ -6,6 +6,7 @@ import { openAiErrorBody } from "./error-body.ts";
 import { createResolve, inferenceNeeds, onModels } from "./inference.ts";
 import { filterModels, listNeeds } from "./listing.ts";
 import { routerModeRoutes } from "./router-mode.ts";
+import { mayStoreResponses, storedResponseNeeds } from "./stored-responses.ts";
 
 type Row = WrittenRouteRow & RouteHooks;
 
@@ -33,6 +34,12 @@ export function openAi(site: Site): ProfileDefinition {
   const catalogues = createCatalogues(site);
   const resolve = createResolve(catalogues, site);
   const inference: RouteHooks = { needs: (need, request, backend) => inferenceNeeds(resolve, need, request, backend) };
+  const responses: RouteHooks = {
+    needs: async (need, request, backend) => [
+      ...(await inferenceNeeds(resolve, need, request, backend)),
+      ...(await storedResponseNeeds(request)),
+    ],
+  };
   const listing: RouteHooks = { needs: listNeeds, rewrite: (reply, viewer) => filterModels(reply, viewer, site) };
 
   return {
@@ -54,7 +61,14 @@ export function openAi(site: Site): ProfileDefinition {
           Operation: "list",
           needs: async (need, _request, backend) => onModels(need, await resolve(need.resource?.name, backend)),
         },
-        ...inferencePaths.map((Path): Row => ({ Method: "POST", Path, Operation: "consume", ...inference })),
+        ...inferencePaths.map(
+          (Path): Row => ({
+            Method: "POST",
+            Path,
+            Operation: "consume",
+            ...(mayStoreResponses(Path) ? responses : inference),
+          }),
+        ),
 
         {
           Method: "POST",
