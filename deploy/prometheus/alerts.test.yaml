@@ -185,31 +185,6 @@ tests:
       - alertname: RolegateGroupsUnresolved
         eval_time: 20m
         exp_alerts: []
-  - name: audit mode outlasts a day and a pod
-    interval: 4m
-    input_series:
-      - series: rolegate_audit_mode{job="rolegate",instance="a"}
-        values: 1x200
-      - series: rolegate_audit_mode{job="rolegate",instance="b"}
-        values: _x200 1x200
-    alert_rule_test:
-      - alertname: RolegateAuditModeLeftOn
-        eval_time: 25h
-        exp_alerts:
-          - exp_labels:
-              job: rolegate
-              severity: warning
-            exp_annotations:
-              summary: Rolegate has been in audit mode for a day. Whoever can sign in can do anything.
-  - name: audit mode ends within the day
-    interval: 4m
-    input_series:
-      - series: rolegate_audit_mode{job="rolegate",instance="a"}
-        values: 1x300 0x100
-    alert_rule_test:
-      - alertname: RolegateAuditModeLeftOn
-        eval_time: 25h
-        exp_alerts: []
   - name: the store stays silent
     interval: 1m
     input_series:

@@ -13,7 +13,16 @@ import { startTeam } from "../support/team.js";
 const pathOf = (name) => fileURLToPath(new URL(`../../${name}`, import.meta.url));
 const read = (name) => readFileSync(pathOf(name), "utf8");
 const rules = parse(read("deploy/prometheus/alerts.yaml")).groups.flatMap((group) => group.rules);
+const ruleTests = ["deploy/prometheus/alerts.test.yaml", "deploy/prometheus/day-long.test.yaml"];
 const dashboard = JSON.parse(read("deploy/grafana/dashboard.json"));
+
+const directorySettings = {
+  QueryUserDn: "cn=query,dc=test",
+  QueryUserPassword: "query password",
+  SearchBase: "dc=test",
+  SearchFilter: "(uid={0})",
+  TimeoutInSeconds: 1,
+};
 
 describe("the alerts", () => {
   it("are the same in the chart", () => {
@@ -21,7 +30,7 @@ describe("the alerts", () => {
   });
 
   it.each(rules.map((rule) => rule.alert))("test %s both firing and quiet, and say what to do about it", (alert) => {
-    const cases = parse(read("deploy/prometheus/alerts.test.yaml")).tests.flatMap((test) => test.alert_rule_test);
+    const cases = ruleTests.flatMap((file) => parse(read(file)).tests).flatMap((test) => test.alert_rule_test);
     const fires = cases.filter((test) => test.alertname === alert).map((test) => test.exp_alerts.length > 0);
     expect(new Set(fires)).toEqual(new Set([true, false]));
     expect(read("docs/operations.md")).toContain(`| \`${alert}\` |`);
@@ -43,11 +52,16 @@ describeWith(prometheusRequirement, "Prometheus", () => {
   beforeAll(async () => {
     team = await startTeam();
     backend = await startBackend();
-    rolegate = await startRolegate({ ...team.settings, Backend: { Url: backend.url, Profile: "open-inference" } });
+    // The backend speaks no LDAP, so it also serves as a directory that fails.
+    const LDAP = { Host: "127.0.0.1", Port: Number(new URL(backend.url).port), ...directorySettings };
+    rolegate = await startRolegate({
+      Authentication: { ...team.settings.Authentication, LDAP },
+      Authorization: { Reader: [`${team.issuer.settings.Name}:app-devs`], DefaultRole: "None" },
+      Backend: { Url: backend.url, Profile: "open-inference" },
+    });
     prometheus = await startPrometheus(rolegate.adminUrl);
     await sendTraffic();
-    // A password is looked up in a directory, which a token is not.
-    await rolegate.send("GET", "/v2", { as: basic("local/nobody", "not a password") });
+    await rolegate.send("GET", "/_rolegate/whoami", { as: basic("alice", "a password") });
   });
 
   afterAll(async () => {
@@ -56,7 +70,7 @@ describeWith(prometheusRequirement, "Prometheus", () => {
   });
 
   it("passes the rule tests", () => {
-    const { code, printed } = promtool(["test", "rules", pathOf("deploy/prometheus/alerts.test.yaml")]);
+    const { code, printed } = promtool(["test", "rules", ...ruleTests.map(pathOf)]);
     expect(code, printed).toBe(0);
   });
 
