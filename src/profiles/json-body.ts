@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { Fault } from "../policy/refusal.ts";
 import type { ProfileRequest } from "./contract.ts";
+import { streamSafe } from "./stream-safe.ts";
 
 /** A request's JSON object, read so that no parser could find other values in it. */
 export interface JsonBody {
@@ -19,7 +20,9 @@ export function ambiguousRequest(problem: string): Fault {
  * or that ends a key at a NUL or at an index such as `[0]`.
  */
 export function foldKey(key: string): string {
-  const [stem = ""] = key.normalize("NFKD").split(/\0|(?<=.)\[/, 1);
+  const [stem = ""] = streamSafe(key)
+    .normalize("NFKD")
+    .split(/\0|(?<=.)\[/, 1);
   const bare = stem.replace(/[\s\p{C}\p{M}[\]._-]/gu, "");
   return bare.toUpperCase().toLowerCase();
 }

@@ -1,4 +1,5 @@
 import { Fault } from "../policy/refusal.ts";
+import { streamSafe } from "./stream-safe.ts";
 
 /** A request target, taken apart. */
 export interface Target {
@@ -62,14 +63,16 @@ function decodeSegment(written: string): string {
     throw ambiguous("its percent-encoding is not UTF-8. Encode the path again");
   }
   // Some servers map look-alikes, such as full-width dots and slashes, to ASCII, and drop invisible marks.
-  const mapped = segment.normalize("NFKC").replace(/\p{Cf}/gu, "");
+  const mapped = streamSafe(segment)
+    .normalize("NFKC")
+    .replace(/\p{Cf}/gu, "");
   if (mapped.split("/").length !== segment.split("/").length) {
     throw ambiguous("it holds a character that looks like a slash. Remove it");
   }
   if (/\p{Cc}|\\|%[0-9a-f]{2}|%u[0-9a-f]{4}/iu.test(mapped)) {
     throw ambiguous("it encodes a control character or a backslash, or is encoded twice. Remove it");
   }
-  if (mapped.split("/").some((part) => /^\s*\.{0,2}\s*$/.test(part))) {
+  if (mapped.split("/").some((part) => /^\.{0,2}$/.test(part.trim()))) {
     throw ambiguous("it has an empty, . or .. segment. Write it without");
   }
   return segment;

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { encodedSlash, nearMiss, type Target } from "./path.ts";
 import type { RouteTable } from "./route-table.ts";
+import { streamSafe } from "./stream-safe.ts";
 
 /** A route's place in the router. */
 export interface RouterEntry<Value> {
@@ -34,7 +35,9 @@ function loosely(text: string): string {
   if (/^[\x21-\x7e]*$/.test(text)) {
     return text.toLowerCase();
   }
-  const bare = text.normalize("NFKD").replace(/[\p{M}\p{Cf}]/gu, "");
+  const bare = streamSafe(text)
+    .normalize("NFKD")
+    .replace(/[\p{M}\p{Cf}]/gu, "");
   return bare.toUpperCase().toLowerCase().trim();
 }
 
