@@ -43,6 +43,14 @@ describeWith(postgresRequirement, "a PostgreSQL store", () => {
   });
   afterAll(() => postgres.remove());
 
+  it("holds at most 1,024 advisory locks, however many names a write locks", async () => {
+    const store = await open();
+    const names = Array.from({ length: 50_000 }, (_, index) => `name ${index}`);
+    const query = sql`select count(*) as held from pg_locks where locktype = 'advisory'`;
+    const { rows } = await store.write(names, (transaction) => query.execute(transaction));
+    expect(rows).toEqual([{ held: 1024 }]);
+  });
+
   it("is reached by TLS under a private authority", async () => {
     expect(await isEncrypted(await open(url))).toBe(false);
     expect(await isEncrypted(await open(url, { ca: certificates.ca }))).toBe(true);

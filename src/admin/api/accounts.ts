@@ -11,6 +11,7 @@ import { localLocks, type Writer } from "../../store/local-users.ts";
 import type { Call } from "./call.ts";
 import { administrationOf } from "./change.ts";
 import { demand, grantsOf, may } from "./demand.ts";
+import { inTurn } from "./turns.ts";
 
 const minPasswordLength = 8;
 
@@ -29,10 +30,12 @@ export function changeAccounts<Result>(
   call: Call,
   work: (writer: Writer, transaction: Queries) => Promise<Result>,
 ): Promise<Result> {
-  return call.store.write([accessLock, ...localLocks], (transaction, announce) => {
-    const writer: Writer = { write: (_locks, step) => step(transaction, announce) };
-    return keepingAnAdministrator(transaction, administrationOf(call), () => work(writer, transaction));
-  });
+  return inTurn(call, () =>
+    call.store.write([accessLock, ...localLocks], (transaction, announce) => {
+      const writer: Writer = { write: (_locks, step) => step(transaction, announce) };
+      return keepingAnAdministrator(transaction, administrationOf(call), () => work(writer, transaction));
+    }),
+  );
 }
 
 /** Refuses with 403 unless the caller may read assignments somewhere, and so needs to know whom there is to assign. */

@@ -1,5 +1,6 @@
 import type { Caller } from "../../policy/caller.ts";
 import { Fault, type Refusal } from "../../policy/refusal.ts";
+import type { Scope } from "../../policy/scope.ts";
 import type { Store } from "../../store/store.ts";
 import type { Log } from "../../telemetry/log.ts";
 import type { AdminReport } from "../../telemetry/report.ts";
@@ -16,6 +17,8 @@ export interface PublicCall {
   readonly log: Log;
   /** What the audit line will say. A route sets `object` as early as it can, and never puts a secret there. */
   readonly audited: { -readonly [Key in "caller" | "role" | "object"]?: AdminReport[Key] };
+  /** The rights that the call has been found to have, which are checked again when its change has its turn. */
+  readonly demanded: { action: string; scope: Scope; deed: string }[];
 }
 
 /** A request whose credential has been checked. */

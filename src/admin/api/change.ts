@@ -1,7 +1,8 @@
 import { type Administration, accessLock } from "../../access/last-administrator.ts";
 import { parseName } from "../../identity/source-names.ts";
 import type { Writing } from "../../store/assignments.ts";
-import type { PublicCall } from "./call.ts";
+import type { Call, PublicCall } from "./call.ts";
+import { inTurn } from "./turns.ts";
 
 /** What `keepingAnAdministrator` must know about this call's settings. */
 export function administrationOf({ gate, backendName }: PublicCall): Administration {
@@ -19,13 +20,16 @@ export function administrationOf({ gate, backendName }: PublicCall): Administrat
  * `authorize` runs before the wait for the lock, and again after it, when the caller may have lost their right.
  */
 export function changeAccess<Result>(
-  { store, backendName }: PublicCall,
+  call: Call,
   work: (writing: Writing) => Promise<Result>,
   authorize?: () => void,
 ): Promise<Result> {
+  const { store, backendName } = call;
   authorize?.();
-  return store.write([accessLock], (transaction, announce) => {
-    authorize?.();
-    return work({ transaction, announce, backendName });
-  });
+  return inTurn(call, () =>
+    store.write([accessLock], (transaction, announce) => {
+      authorize?.();
+      return work({ transaction, announce, backendName });
+    }),
+  );
 }

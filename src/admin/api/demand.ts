@@ -24,6 +24,7 @@ export function demand(call: Call, action: string, scope: Scope, deed: string): 
   if (!verdict.allowed) {
     throw new Fault(verdict.reason, explainManagementDenial(need, verdict, deed));
   }
+  call.demanded.push({ action, scope, deed });
 }
 
 /** Refuses with 403 a caller who holds no role anywhere. */

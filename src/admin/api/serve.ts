@@ -32,7 +32,17 @@ export async function serve(
   const id = wellFormedId.test(givenId) ? givenId : randomUUID();
   const clientAddress = parts.clientAddressOf(context.env.incoming);
   const { store, backendName, log } = parts;
-  const call: PublicCall = { id, clientAddress, headers, gate: parts.gate(), store, backendName, log, audited: {} };
+  const call: PublicCall = {
+    id,
+    clientAddress,
+    headers,
+    gate: parts.gate(),
+    store,
+    backendName,
+    log,
+    audited: {},
+    demanded: [],
+  };
 
   const outcome = await work(call).catch((error: unknown) => refusalOf(call, error));
   const refused = "reason" in outcome ? outcome : undefined;
