@@ -1,0 +1,28 @@
+# The full image has the compiler that better-sqlite3 needs where its prebuilt binary cannot be downloaded.
+FROM node:26-trixie AS build
+WORKDIR /build
+COPY package.json package-lock.json tsconfig.json ./
+COPY .ci/build.js .ci/
+COPY src src
+# Installing also compiles src/, through the package's prepare script.
+RUN npm ci --include=dev \
+    && npm prune --omit=dev --ignore-scripts \
+    && rm dist/.tsbuildinfo
+
+FROM node:26-trixie-slim
+ENV NODE_ENV=production
+WORKDIR /app
+COPY package.json LICENSE ./
+COPY --from=build /build/node_modules node_modules
+COPY --from=build /build/dist dist
+# The default store is a first settings file, since a variable would override the operator's own.
+RUN ln -s /app/dist/cli/main.js /usr/local/bin/rolegate \
+    && mkdir -p /var/lib/rolegate \
+    && chown 1000:1000 /var/lib/rolegate \
+    && echo 'Store: {Url: "sqlite:/var/lib/rolegate/rolegate.db"}' > /app/defaults.yaml
+WORKDIR /var/lib/rolegate
+# Kubernetes can only check runAsNonRoot against a number.
+USER 1000:1000
+EXPOSE 8080 9090
+ENTRYPOINT ["/usr/local/bin/rolegate"]
+CMD ["serve", "--config", "/app/defaults.yaml", "--config", "/etc/rolegate/rolegate.yaml"]

@@ -1,0 +1,25 @@
+# Triton, with its model repository on a claim of yours, for local accounts and API keys.
+settings:
+  Backend: { Profile: open-inference }
+  Authorization: { DefaultRole: None }
+modelServer:
+  image: nvcr.io/nvidia/tritonserver:25.10-py3
+  command: [tritonserver]
+  args:
+    - --model-repository=/models
+    - --model-control-mode=explicit
+    - --http-address=127.0.0.1
+    - --http-port=8000
+    # Rolegate guards neither.
+    - --allow-grpc=false
+    - --allow-metrics=false
+  probes: { livePath: /v2/health/live, readyPath: /v2/health/ready }
+  resources:
+    limits: { nvidia.com/gpu: 1 }
+  volume: { enabled: false }
+  volumeMounts:
+    - { name: models, mountPath: /models, readOnly: true }
+    - { name: shared-memory, mountPath: /dev/shm }
+volumes:
+  - { name: models, persistentVolumeClaim: { claimName: triton-models } }
+  - { name: shared-memory, emptyDir: { medium: Memory, sizeLimit: 1Gi } }

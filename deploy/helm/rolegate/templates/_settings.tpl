@@ -1,0 +1,74 @@
+{{/* The settings that must agree with the Pod. They are the last layer. */}}
+{{- define "rolegate.chartSettings" -}}
+Proxy:
+  Listen: 0.0.0.0:{{ .Values.ports.http }}
+  AdminListen: 0.0.0.0:{{ .Values.ports.admin }}
+  DrainDelayInSeconds: {{ .Values.drain.delaySeconds }}
+  DrainTimeoutInSeconds: {{ .Values.drain.timeoutSeconds }}
+Backend:
+  Url: http://127.0.0.1:{{ .Values.modelServer.port }}
+Store:
+  {{- if .Values.store.postgresUrlFile }}
+  UrlFile: {{ .Values.store.postgresUrlFile | quote }}
+  {{- else }}
+  Url: sqlite:/var/lib/rolegate/rolegate.db
+  {{- end }}
+{{- if .Values.localAdmin }}
+Authentication:
+  LocalAdmin: {PasswordFile: admin-password}
+{{- end }}
+{{- end }}
+
+{{/* Takes the settings and a key such as "Proxy.Tls". Gives its value as JSON, or nothing. Keys ignore case. */}}
+{{- define "rolegate.setting" -}}
+{{- $path := splitList "." (lower (last .)) }}
+{{- range $sectionName, $section := first . }}
+  {{- if and (eq (lower $sectionName) (first $path)) (kindIs "map" $section) }}
+    {{- range $key, $value := $section }}
+      {{- if eq (lower $key) (last $path) }}{{ toJson $value }}{{ end }}
+    {{- end }}
+  {{- end }}
+{{- end }}
+{{- end }}
+
+{{/* Takes the settings and a TLS key. */}}
+{{- define "rolegate.scheme" -}}
+{{ if include "rolegate.setting" . }}HTTPS{{ else }}HTTP{{ end }}
+{{- end }}
+
+{{/* Changes with the settings that a reload cannot apply, and with no others. */}}
+{{- define "rolegate.restartChecksum" -}}
+{{- $parts := list (include "rolegate.chartSettings" .) }}
+{{- range $name, $section := .Values.settings }}
+  {{- if has (lower $name) (list "proxy" "store") }}{{ $parts = append $parts $section }}{{ end }}
+{{- end }}
+{{- range list "Backend.Name" "Backend.Profile" }}
+  {{- $parts = append $parts (include "rolegate.setting" (list $.Values.settings .)) }}
+{{- end }}
+{{- toJson $parts | sha256sum }}
+{{- end }}
+
+{{- define "rolegate.checkValues" -}}
+{{- if gt (int .Values.replicas) 1 }}
+  {{- if not .Values.store.postgresUrlFile }}
+    {{- fail "More than one replica needs PostgreSQL, since replicas cannot share SQLite. Set store.postgresUrlFile, or replicas: 1." }}
+  {{- end }}
+  {{- if .Values.modelServer.volume.enabled }}
+    {{- fail "Replicas cannot share modelServer.volume. Disable it and keep the model server's data elsewhere, or set replicas: 1." }}
+  {{- end }}
+{{- end }}
+{{- if ne (list (int .Values.ports.http) (int .Values.ports.admin) (int .Values.modelServer.port) | uniq | len) 3 }}
+  {{- fail "ports.http, ports.admin and modelServer.port share one Pod. Give each its own number." }}
+{{- end }}
+{{- $owned := dict "Proxy.Listen" "ports.http" "Proxy.AdminListen" "ports.admin" "Backend.Url" "modelServer.port"
+  "Proxy.DrainDelayInSeconds" "drain.delaySeconds" "Proxy.DrainTimeoutInSeconds" "drain.timeoutSeconds"
+  "Store.Url" "store.postgresUrlFile" "Store.UrlFile" "store.postgresUrlFile" }}
+{{- range $key, $value := $owned }}
+  {{- if include "rolegate.setting" (list $.Values.settings $key) }}
+    {{- fail (printf "The chart sets settings.%s itself. Set %s instead." $key $value) }}
+  {{- end }}
+{{- end }}
+{{- if and .Values.localAdmin (include "rolegate.setting" (list .Values.settings "Authentication.LocalAdmin")) }}
+  {{- fail "The chart would override settings.Authentication.LocalAdmin. Set localAdmin: false to keep yours." }}
+{{- end }}
+{{- end }}

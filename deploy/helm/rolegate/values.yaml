@@ -1,0 +1,96 @@
+# More than one needs store.postgresUrlFile.
+replicas: 1
+
+# No image is published. Build the Dockerfile, push it, and name it here.
+image:
+  repository: rolegate
+  # Empty means the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# Rolegate's settings. The chart sets the listeners, the drain times, Backend.Url and Store.Url.
+# A relative path names a key of `files`, `secrets` or `existingSecrets`.
+settings:
+  Backend:
+    Profile: mlflow
+# File name to content: custom roles, profiles, authorities.
+files: {}
+# File name to content, kept in a Secret.
+secrets: {}
+# The names of your own Secrets. Each of their keys becomes a file.
+existingSecrets: []
+# Gives the local `admin` a random password, or secrets.admin-password, and keeps it through upgrades.
+localAdmin: true
+
+store:
+  # The secret file that holds postgres://…. Empty means SQLite on the volume below.
+  postgresUrlFile: ""
+  volume: { size: 1Gi, storageClass: "", existingClaim: "" }
+
+ports: { http: 8080, admin: 9090 }
+resources:
+  requests: { cpu: 100m, memory: 128Mi }
+  limits: { memory: 512Mi }
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: { drop: [ALL] }
+
+drain:
+  delaySeconds: 5
+  timeoutSeconds: 30
+  # How the model server outlasts the drain. `shell` needs sh, grep and sleep in its image, and ends with the drain.
+  # `sleep` works in any image, and always takes the full time.
+  wait: shell
+  # The model server's own time to exit afterwards.
+  modelServerSeconds: 30
+
+modelServer:
+  image: ghcr.io/mlflow/mlflow:v3.18.0
+  # It must listen on 127.0.0.1, at `port`.
+  command: [mlflow, server]
+  args:
+    - --host=127.0.0.1
+    - --port=8000
+    - --backend-store-uri=sqlite:////data/mlflow.db
+    - --artifacts-destination=/data/artifacts
+  port: 8000
+  env:
+    - { name: HOME, value: /tmp }
+  # The paths must be public routes of the profile, since probes go through Rolegate.
+  probes: { livePath: /health, readyPath: /health, startupSeconds: 600 }
+  resources: {}
+  securityContext:
+    allowPrivilegeEscalation: false
+    capabilities: { drop: [ALL] }
+  # A volume at /data, for one replica.
+  volume: { enabled: true, size: 10Gi, storageClass: "", existingClaim: "" }
+  volumeMounts: []
+
+volumes: []
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile: { type: RuntimeDefault }
+podAnnotations: {}
+serviceAccountName: ""
+automountServiceAccountToken: false
+nodeSelector: {}
+tolerations: []
+affinity: {}
+
+service: { type: ClusterIP, port: 80, annotations: {} }
+ingress: { enabled: false, className: "", host: "", tlsSecret: "", annotations: {} }
+networkPolicy:
+  enabled: true
+  # Who may reach each of Rolegate's ports. Empty means anyone. Every other port is closed.
+  httpFrom: []
+  adminFrom:
+    - namespaceSelector: {}
+podDisruptionBudget: { enabled: true, maxUnavailable: 1 }
+serviceMonitor: { enabled: false, interval: 30s, labels: {}, tlsConfig: {} }
+prometheusRule: { enabled: false, labels: {} }

@@ -1,0 +1,25 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - triton.yaml
+components:
+  - ../sidecar
+  - ../sqlite
+images:
+  - { name: rolegate, newName: registry.example.test/rolegate, newTag: 0.1.0 }
+configMapGenerator:
+  - name: rolegate
+    files: [rolegate.yaml]
+    # With a fixed name, a change is reloaded and the Pod stays.
+    options: { disableNameSuffixHash: true }
+patches:
+  # The model server moves to loopback, and its probes and its Service move to Rolegate's port.
+  - target: { kind: Deployment, name: triton }
+    patch: |
+      - op: add
+        path: /spec/template/spec/containers/0/args
+        value: [--http-address=127.0.0.1, --allow-grpc=false, --allow-metrics=false]
+      - {op: replace, path: /spec/template/spec/containers/0/readinessProbe/httpGet/port, value: 8080}
+  - target: { kind: Service, name: triton }
+    patch: |
+      - {op: replace, path: /spec/ports/0/targetPort, value: 8080}

@@ -1,0 +1,137 @@
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect, it, onTestFinished } from "vitest";
+import { parse } from "yaml";
+import { sendJson } from "../support/backend.js";
+import { goTool } from "../support/go-tools.js";
+import { eventually, freePort } from "../support/loopback.js";
+import { postgresRequirement, startPostgres } from "../support/postgres.js";
+import { describeWith } from "../support/requirement.js";
+import { find, linters, parseObjects, podOf, ROOT, run, testFolder, validate } from "./manifests.js";
+import { roleOfAdmin, startSidecar } from "./sidecar.js";
+
+const helm = goTool("helm");
+const CHART = join(ROOT, "deploy/helm/rolegate");
+const example = (file) => parse(readFileSync(join(CHART, "examples", file), "utf8"));
+const EXAMPLES = readdirSync(join(CHART, "examples")).map((file) => [file, example(file)]);
+
+async function render(values = {}) {
+  const file = join(testFolder(), "values.json");
+  writeFileSync(file, JSON.stringify(values));
+  return parseObjects(await run(helm.program, ["template", "models", CHART, "--values", file]));
+}
+
+async function expectToServe(objects, secrets) {
+  const { sidecar, modelServer } = podOf(objects);
+  const { url, adminUrl, backend } = await startSidecar(objects, { secrets });
+  expect((await fetch(adminUrl + sidecar.livenessProbe.httpGet.path)).status).toBe(200);
+  expect((await fetch(`${url}/v1/models`)).status).toBe(401);
+  expect(backend.requests.map((request) => request.url)).not.toContain("/v1/models");
+  for (const { httpGet } of [modelServer.startupProbe, modelServer.livenessProbe, modelServer.readinessProbe]) {
+    expect(httpGet.port).toBe(sidecar.ports[0].containerPort);
+    expect((await fetch(url + httpGet.path)).status).toBe(200);
+    expect(backend.requests.at(-1).url).toBe(httpGet.path);
+  }
+  expect(await roleOfAdmin(url, atob(find(objects, "Secret").data["admin-password"]))).toBe("Owner");
+}
+
+describeWith(helm, "the Helm chart", () => {
+  it("passes helm's own lint", async () => {
+    expect(await run(helm.program, ["lint", "--strict", CHART])).toContain("0 chart(s) failed");
+  });
+
+  describeWith(linters, "against the Kubernetes schemas", () => {
+    const rareOptions = { drain: { wait: "sleep" }, localAdmin: false, files: { "ca.pem": "a\nb\n" } };
+    it.for([["the defaults", {}], ["rare options", rareOptions], ...EXAMPLES])("passes with %s", async ([, values]) => {
+      const { checked, passed } = await validate(await render(values));
+      expect(passed).toBe(checked);
+    });
+
+    it("fails with a misspelt field", async () => {
+      const objects = await render({ securityContext: { readOnlyRoot: true } });
+      await expect(validate(objects)).rejects.toThrow("readOnlyRoot");
+    });
+  });
+
+  it.for([["the defaults", {}], ...EXAMPLES.filter(([, values]) => !values.store)])(
+    "starts Rolegate with %s, and the model server's probes get through it",
+    async ([, values]) => expectToServe(await render(values), { "mlflow-directory": { "ldap-password": "secret" } }),
+  );
+
+  describeWith(postgresRequirement, "on PostgreSQL", () => {
+    it("starts Rolegate with vllm.yaml, which rolls and needs no volume", async () => {
+      const postgres = await startPostgres();
+      onTestFinished(() => postgres.stop());
+      const objects = await render(example("vllm.yaml"));
+      expect(find(objects, "Deployment").spec).toMatchObject({ replicas: 2, strategy: { type: "RollingUpdate" } });
+      expect(find(objects, "PersistentVolumeClaim")).toBeUndefined();
+      await expectToServe(objects, { "vllm-store": { "postgres-url": await postgres.createDatabase() } });
+    });
+  });
+
+  it("exposes only Rolegate, and keeps SQLite on a volume that one Pod has at a time", async () => {
+    const objects = await render(example("triton.yaml"));
+    const { pod, sidecar, modelServer } = podOf(objects);
+    expect(find(objects, "Service").spec.ports.map((port) => port.targetPort)).toEqual([8080]);
+    expect(find(objects, "NetworkPolicy").spec.ingress.map((rule) => rule.ports[0].port)).toEqual([8080, 9090]);
+    expect(find(objects, "Deployment").spec.strategy).toEqual({ type: "Recreate" });
+    const claimName = find(objects, "PersistentVolumeClaim").metadata.name;
+    expect(pod.volumes).toContainEqual({ name: "rolegate-store", persistentVolumeClaim: { claimName } });
+    expect(sidecar).toMatchObject({ restartPolicy: "Always", securityContext: { readOnlyRootFilesystem: true } });
+    expect(sidecar.volumeMounts.filter((mount) => mount.subPath)).toEqual([]);
+    expect(modelServer.volumeMounts.filter((mount) => mount.name.startsWith("rolegate"))).toEqual([]);
+  });
+
+  it("holds the model server until a request under way has been answered, and no longer", async () => {
+    const adminPort = await freePort();
+    const objects = await render({ ports: { admin: adminPort }, drain: { delaySeconds: 0, timeoutSeconds: 600 } });
+    const { pod, modelServer } = podOf(objects);
+    expect(pod.terminationGracePeriodSeconds).toBe(635);
+    const { url, child, backend } = await startSidecar(objects, { adminPort });
+    const held = [];
+    backend.answer = (_seen, response) => held.push(response);
+    const reply = fetch(`${url}/health`);
+    await eventually(() => held.length > 0);
+
+    const [shell, ...parameters] = modelServer.lifecycle.preStop.exec.command;
+    const hook = run(shell, parameters).then(() => "ended");
+    child.kill("SIGTERM");
+    expect(await Promise.race([hook, sleep(1500, "waiting")])).toBe("waiting");
+    sendJson(held[0], 200, {});
+    expect((await reply).status).toBe(200);
+    expect(await hook).toBe("ended");
+  });
+
+  it("probes over HTTPS only the listener that has TLS", async () => {
+    const { sidecar, modelServer } = podOf(await render({ settings: { proxy: { tls: { KeyFile: "tls.key" } } } }));
+    expect(modelServer.readinessProbe.httpGet.scheme).toBe("HTTPS");
+    expect(sidecar.readinessProbe.httpGet.scheme).toBe("HTTP");
+  });
+
+  it("replaces the Pod for a setting that takes a restart, and not for a role", async () => {
+    const templateWith = async (settings) => find(await render({ settings }), "Deployment").spec.template;
+    const before = await templateWith({});
+    expect(await templateWith({ Authorization: { Owner: ["admins"] } })).toEqual(before);
+    expect(await templateWith({ Proxy: { MaxConnections: 10 } })).not.toEqual(before);
+  });
+
+  it("gives the Prometheus operator the admin port and the alerts", async () => {
+    const objects = await render(example("vllm.yaml"));
+    const admin = objects.find((object) => object.metadata.name === "models-rolegate-admin");
+    expect(admin.metadata.labels).toMatchObject(find(objects, "ServiceMonitor").spec.selector.matchLabels);
+    expect(find(objects, "PrometheusRule").spec).toEqual(parse(readFileSync(join(CHART, "files/alerts.yaml"), "utf8")));
+  });
+
+  it.for([
+    [{ replicas: 2 }, "More than one replica needs PostgreSQL"],
+    [{ replicas: 2, store: { postgresUrlFile: "url" } }, "cannot share modelServer.volume"],
+    [{ replica: 2 }, "'replica' not allowed"],
+    [{ modelServer: { port: 8080 } }, "Give each its own number"],
+    [{ settings: { store: { url: "sqlite:a.db" } } }, "Set store.postgresUrlFile instead"],
+    [{ settings: { Authentication: { LocalAdmin: { PasswordFile: "mine" } } } }, "Set localAdmin: false"],
+    [{ ingress: { enabled: true } }, "Set ingress.host"],
+  ])("refuses %j", async ([values, message]) => {
+    await expect(render(values)).rejects.toThrow(message);
+  });
+});
