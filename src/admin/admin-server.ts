@@ -42,7 +42,8 @@ export function createAdminServer(settings: ProxySettings, parts: AdminParts): S
     requestTimeout: 60_000,
     keepAliveTimeout: Math.ceil(settings.KeepAliveInSeconds * 1000),
   };
-  const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
+  // HAProxy's health check is HTTP/1.0 with no Host header, which without a name to fall back on gets 400.
+  const listener = getRequestListener(app.fetch, { hostname: "localhost", overrideGlobalObjects: false });
   const server = tls
     ? createSecureServer({ ...options, cert: tls.Certificate, key: tls.Key }, listener)
     : createServer(options, listener);
