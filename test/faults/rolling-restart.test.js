@@ -14,7 +14,7 @@ const settings = {
 };
 
 function untilItHasPublished(replica) {
-  return eventually(() => replica.audit().some(({ status }) => status === 201), patienceInMs);
+  return eventually(() => replica.lines().some(({ status }) => status === 201), patienceInMs);
 }
 
 describeWith(siteRequirement(haproxyRequirement), "two replicas behind HAProxy", () => {
@@ -23,7 +23,7 @@ describeWith(siteRequirement(haproxyRequirement), "two replicas behind HAProxy",
 
   it("fail no request while one after the other is restarted", async () => {
     const site = await startSite(endings);
-    const replicas = [await site.startGate(settings), await site.startGate(settings)];
+    const replicas = await Promise.all([site.startGate(settings), site.startGate(settings)]);
     const haproxy = await startHaproxy(replicas);
     endings.push(haproxy.stop);
     // A delete straight after its publish may reach a replica that has not yet heard of the owner.
