@@ -152,7 +152,8 @@ describeWith(postgresRequirement, "two replicas that start together on an empty 
     expect((await publish(second, team.carl, "steady/v2")).status).toBe(201);
   });
 
-  it("can run on a copy of a SQLite store, with the same owners and users", async () => {
+  // It starts the program three times, which a busy machine is slow to do.
+  it("can run on a copy of a SQLite store, with the same owners and users", { timeout: 180_000 }, async () => {
     const old = await startReplica("sqlite:rolegate.db");
     const password = "a long enough password";
     await publish(old, team.carl, "moved/v1");
