@@ -1,0 +1,124 @@
+import { spawn } from "node:child_process";
+import { chmodSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { exportSPKI } from "jose";
+import { eventually, freePort, scratchFolder, stopProcess } from "../support/loopback.js";
+import { cores } from "./processes.js";
+
+/** Starts a server on one core. `describe(port, file)` gives its command line; `file` writes a file for it. */
+async function startServer(core, describe) {
+  const folder = scratchFolder();
+  chmodSync(folder, 0o755);
+  const port = await freePort();
+  function file(name, text = "") {
+    writeFileSync(join(folder, name), text);
+    return join(folder, name);
+  }
+  const child = spawn("taskset", ["-c", core, ...(await describe(port, file))], { stdio: "inherit", detached: true });
+  const url = `http://127.0.0.1:${port}`;
+  await eventually(() => fetch(url));
+  return { url, pid: child.pid, stop: () => stopProcess(child) };
+}
+
+function startNginx(core, http) {
+  return startServer(core, (port, file) => {
+    const settings = `daemon off; master_process off; pid ${file("pid")}; events { worker_connections 4096; }
+      http { access_log off; keepalive_requests 100000000; ${http(`listen 127.0.0.1:${port};`, file)} }`;
+    return ["/usr/sbin/nginx", "-e", "stderr", "-c", file("nginx.conf", settings)];
+  });
+}
+
+/** The backend: it answers everything at once, and lists `models`. */
+export function startNginxBackend(models) {
+  return startNginx(cores.load, (listen, file) => {
+    const listing = file("models.json", JSON.stringify({ data: models.map((id) => ({ id, object: "model" })) }));
+    return `server { ${listen} default_type application/json;
+      location = /openai/v1/models { alias ${listing}; }
+      location / { return 200 '{"outputs":[0.5]}'; } }`;
+  });
+}
+
+/** nginx with no authentication: the limit. */
+export function startNginxProxy(backend) {
+  return startNginx(
+    cores.proxy,
+    (listen) => `upstream model { server ${new URL(backend).host}; keepalive 64; keepalive_requests 100000000; }
+      server { ${listen} location / { proxy_pass http://model; proxy_http_version 1.1; proxy_set_header Connection ""; } }`,
+  );
+}
+
+/** HAProxy, checking a token's algorithm, issuer, audience, signature, expiry and group. */
+export function startHaproxy(backend, issuer) {
+  return startServer(cores.proxy, async (port, file) => {
+    const key = file("key.pem", await exportSPKI(issuer.keys[0].publicKey));
+    const settings = `global
+  nbthread 1
+defaults
+  mode http
+  timeout connect 5s
+  timeout client 60s
+  timeout server 60s
+  http-reuse always
+listen model
+  bind 127.0.0.1:${port}
+  http-request set-var(txn.bearer) http_auth_bearer
+  http-request set-var(txn.alg) var(txn.bearer),jwt_header_query('$.alg')
+  http-request deny unless { var(txn.alg) -m str RS256 }
+  http-request deny unless { var(txn.bearer),jwt_payload_query('$.iss') -m str ${issuer.url} }
+  http-request deny unless { var(txn.bearer),jwt_payload_query('$.aud') -m str rolegate }
+  http-request deny unless { var(txn.bearer),jwt_verify(txn.alg,"${key}") -m int 1 }
+  http-request set-var(txn.now) date()
+  http-request deny if { var(txn.bearer),jwt_payload_query('$.exp','int'),sub(txn.now) -m int lt 0 }
+  http-request deny unless { var(txn.bearer),jwt_payload_query('$.groups[0]') -m str app-devs }
+  server model ${new URL(backend).host}
+`;
+    return ["/usr/sbin/haproxy", "-db", "-f", file("haproxy.cfg", settings)];
+  });
+}
+
+/** Apache httpd, checking a password and a group in LDAP, with mod_ldap's caches on. */
+export function startApache(backend, { settings: ldap, suffix }) {
+  const modules = "mpm_event authn_core authz_core auth_basic ldap authnz_ldap proxy proxy_http".split(" ");
+  return startServer(cores.proxy, (port, file) => {
+    const pidFile = file("pid");
+    const settings = `${modules.map((name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`).join("\n")}
+ServerName localhost
+Listen 127.0.0.1:${port}
+DefaultRuntimeDir ${join(pidFile, "..")}
+PidFile ${pidFile}.apache
+ErrorLog ${file("error.log")}
+${process.getuid() === 0 ? "User www-data\nGroup www-data" : ""}
+StartServers 1
+ServerLimit 1
+ThreadsPerChild 64
+MaxRequestWorkers 64
+MaxKeepAliveRequests 0
+LDAPSharedCacheSize 500000
+LDAPCacheEntries 1024
+LDAPCacheTTL 600
+LDAPOpCacheEntries 1024
+LDAPOpCacheTTL 600
+ProxyPass / ${backend}/
+<Location />
+  AuthType Basic
+  AuthName models
+  AuthBasicProvider ldap
+  AuthLDAPURL ldap://${ldap.Host}:${ldap.Port}/${ldap.SearchBase}?uid
+  AuthLDAPBindDN "${ldap.QueryUserDn}"
+  AuthLDAPBindPassword "${ldap.QueryUserPassword}"
+  Require ldap-group cn=app-devs,ou=groups,${suffix}
+</Location>
+`;
+    return ["/usr/sbin/apache2", "-DFOREGROUND", "-f", file("httpd.conf", settings)];
+  });
+}
+
+/** http-proxy with jose. */
+export function startJoseProxy(backend, issuer) {
+  return startServer(cores.proxy, async (port, file) => {
+    const key = file("key.pem", await exportSPKI(issuer.keys[0].publicKey));
+    const program = fileURLToPath(new URL("jose-proxy.js", import.meta.url));
+    return [process.execPath, program, String(port), backend, key, issuer.url];
+  });
+}

@@ -1,0 +1,52 @@
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+
+/** The proxy under test has one core to itself. The load and the backend share the other. */
+export const cores = { load: "0", proxy: "1" };
+
+/** A process with all its descendants. */
+function familyOf(pid) {
+  const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+    readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").split(" ").filter(Boolean),
+  );
+  return [pid, ...children.flatMap(familyOf)];
+}
+
+/** Keeps every thread of a process and its descendants on one core. */
+export function pin(pid, core) {
+  for (const member of familyOf(pid)) {
+    execFileSync("taskset", ["-a", "-p", "-c", core, String(member)]);
+  }
+}
+
+/** The CPU time that a process and its descendants have used, in microseconds. The kernel counts it in 10 ms ticks. */
+export function cpuMicroseconds(pid) {
+  const ticks = familyOf(pid).flatMap((member) => {
+    const fields = readFileSync(`/proc/${member}/stat`, "utf8").split(") ")[1].split(" ");
+    return fields.slice(11, 15).map(Number);
+  });
+  return ticks.reduce((sum, count) => sum + count) * 10_000;
+}
+
+/** A process's resident memory, in megabytes. */
+export function residentMegabytes(pid) {
+  return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+}
+
+/** The most resident memory that a process had while `work` ran. */
+export async function peakMegabytes(pid, work) {
+  let peak = residentMegabytes(pid);
+  const timer = setInterval(() => {
+    peak = Math.max(peak, residentMegabytes(pid));
+  }, 50);
+  try {
+    await work();
+  } finally {
+    clearInterval(timer);
+  }
+  return Math.max(peak, residentMegabytes(pid));
+}
+
+export function median(numbers) {
+  return numbers.toSorted((first, second) => first - second)[Math.floor(numbers.length / 2)];
+}

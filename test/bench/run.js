@@ -1,0 +1,45 @@
+// Usage: npm run bench [-- SECTION...]. Everything runs on loopback, for a bounded time. See docs/performance.md.
+import { spawnSync } from "node:child_process";
+import { availableParallelism, cpus } from "node:os";
+import { startIssuer } from "../support/issuer.js";
+import { memory, stores } from "./footprint.js";
+import { startNginxBackend } from "./peers.js";
+import { range } from "./site.js";
+import { peers, workloads } from "./throughput.js";
+
+const sections = { peers, workloads, memory, stores };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const programs = ["taskset", "wrk", "/usr/sbin/nginx", "/usr/sbin/haproxy", "/usr/sbin/apache2", "/usr/sbin/slapd"];
+
+if (chosen.some((name) => !Object.hasOwn(sections, name))) {
+  console.error(`Choose sections from: ${Object.keys(sections).join(", ")}`);
+  process.exit(2);
+}
+if (availableParallelism() < 2 || programs.some((program) => spawnSync("which", [program]).status !== 0)) {
+  console.error(
+    "The benchmark needs Linux, two cores, and: apt-get install wrk nginx haproxy apache2 slapd postgresql",
+  );
+  process.exit(2);
+}
+
+const pace = { rounds: Number(process.env.BENCH_ROUNDS ?? 5), seconds: Number(process.env.BENCH_SECONDS ?? 2) };
+console.log(`${cpus()[0].model}, ${cpus().length} cores, Node.js ${process.versions.node}`);
+console.log(`Medians of ${pace.rounds} interleaved rounds of ${pace.seconds} s.`);
+
+for (const name of chosen) {
+  const running = [];
+  const keep = (server) => {
+    running.push(server);
+    return server;
+  };
+  try {
+    const issuer = keep(await startIssuer());
+    const backend = keep(await startNginxBackend(range(10_000, (index) => `model-${index}`)));
+    const bearer = async (sub, group) => `Bearer ${await issuer.token({ sub, groups: [group] })}`;
+    await sections[name]({ backend, issuer, bearer, keep, pace });
+  } finally {
+    for (const server of running.reverse()) {
+      await server.stop();
+    }
+  }
+}
