@@ -38,7 +38,7 @@ export async function openRegistry({ holding = [], settleAfterInMs = 60_000 } = 
     policy: { assignments, workspaces: createWorkspaces(), isEnforced: true },
     settleAfterInMs,
     backendName: "registry",
-    profile: { table: { Names: "Exact" }, versioned: true, vouches: false, inspect },
+    profile: { table: { Names: "Exact", Kind: "models", Routes: [] }, versioned: true, vouches: false, inspect },
     vouching: { source: "ldap" },
     log: { debug() {}, info() {}, warn() {} },
   });
