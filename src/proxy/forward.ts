@@ -64,6 +64,7 @@ async function forwardOnce(
   let isRelayed = false;
   const kept: Buffer[] = [];
   let keptBytes = 0;
+  let whole: Buffer = noBytes;
 
   function keep(chunk: Buffer): void {
     kept.push(chunk);
@@ -124,6 +125,11 @@ async function forwardOnce(
         if (!isRelayed) {
           return;
         }
+        // A reply that has come in one piece goes out in one write, with its head and its end.
+        if (!response.headersSent && String(chunk.length) === replyHeaders["content-length"]) {
+          whole = chunk;
+          return;
+        }
         relayHead();
         if (!response.write(chunk)) {
           controller?.pause();
@@ -134,7 +140,7 @@ async function forwardOnce(
   );
   exchange.cancel = undefined;
   exchange.backendDoneAt = performance.now();
-  return { status, headers: replyHeaders, isRelayed, body: kept.length === 0 ? noBytes : Buffer.concat(kept) };
+  return { status, headers: replyHeaders, isRelayed, body: kept.length === 0 ? whole : Buffer.concat(kept) };
 }
 
 function isStream(headers: IncomingHttpHeaders): boolean {

@@ -1,5 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import type { RequestReport } from "./report.ts";
+import { tallyDurations, tallyRequests } from "./tally.ts";
 
 /** From a cached health check to a long generation. */
 const requestBuckets = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300];
@@ -41,19 +42,25 @@ export function createMetrics(version: string, state: () => State): Metrics {
   function counter(name: string, help: string, labelNames: string[]): Counter {
     return new Counter({ name: `rolegate_${name}_total`, help, labelNames, registers });
   }
-  function duration(name: string, help: string, labelNames: string[], buckets: number[]): Histogram {
-    return new Histogram({ name: `rolegate_${name}_duration_seconds`, help, labelNames, buckets, registers });
+  function duration(name: string, help: string, buckets: number[]): ReturnType<typeof tallyDurations> {
+    return tallyDurations(registry, `rolegate_${name}_duration_seconds`, help, buckets);
   }
   function gauge(name: string, help: string, labelNames: string[] = []): Gauge {
     return new Gauge({ name: `rolegate_${name}`, help, labelNames, registers });
   }
 
   const requests = counter("requests", "Requests on the traffic port.", ["operation", "decision", "status"]);
-  const total = duration("request", "From a request's headers to the end of its reply.", ["operation"], requestBuckets);
-  const backend = duration("backend", "From forwarding to the backend's last byte.", ["operation"], requestBuckets);
-  const added = duration("authorization", "The time added before forwarding.", ["operation"], authorizationBuckets);
+  const total = duration("request", "From a request's headers to the end of its reply.", requestBuckets);
+  const backend = duration("backend", "From forwarding to the backend's last byte.", requestBuckets);
+  const added = duration("authorization", "The time added before forwarding.", authorizationBuckets);
   const cache = counter("group_cache_requests", "Look-ups in the cache of callers and their groups.", ["result"]);
-  const lookups = duration("directory_lookup", "Calls to a directory.", ["source", "outcome"], requestBuckets);
+  const lookups = new Histogram({
+    name: "rolegate_directory_lookup_duration_seconds",
+    help: "Calls to a directory.",
+    labelNames: ["source", "outcome"],
+    buckets: requestBuckets,
+    registers,
+  });
   const reloads = counter("config_reloads", "Reloads of the settings.", ["outcome"]);
   const inFlight = gauge("requests_in_flight", "Requests on the traffic port that have not ended.");
   const unresolved = gauge("unresolved_groups", "Declared groups that are missing or ambiguous in their directory.");
@@ -64,10 +71,12 @@ export function createMetrics(version: string, state: () => State): Metrics {
   gauge("build_info", "Always 1.", ["version", "node"]).set({ version, node: process.versions.node }, 1);
 
   // A series that first appears at 1 shows no increase, and its alert would miss the first event.
-  cache.inc({ result: "hit" }, 0);
-  cache.inc({ result: "miss" }, 0);
   reloads.inc({ outcome: "success" }, 0);
   reloads.inc({ outcome: "failure" }, 0);
+
+  const ended = tallyRequests();
+  const unreported = { hit: 0, miss: 0 };
+  let underWay = 0;
 
   return {
     contentType: registry.contentType,
@@ -76,19 +85,29 @@ export function createMetrics(version: string, state: () => State): Metrics {
       unresolved.set(unresolvedGroups);
       auditMode.set(Number(isAuditMode));
       storeAge.set(storeAgeInSeconds);
+      inFlight.set(underWay);
+      ended.drain((labels, count) => requests.inc(labels, count));
+      for (const result of ["hit", "miss"] as const) {
+        cache.inc({ result }, unreported[result]);
+        unreported[result] = 0;
+      }
       return registry.metrics();
     },
-    requestStarted: () => inFlight.inc(),
+    requestStarted() {
+      underWay++;
+    },
     requestEnded({ operation, decision, status, startedAt, decidedAt, forwardedAt, backendDoneAt, endedAt }) {
-      inFlight.dec();
-      requests.inc({ operation, decision, status });
-      total.observe({ operation }, (endedAt - startedAt) / 1000);
-      added.observe({ operation }, ((decidedAt ?? endedAt) - startedAt) / 1000);
+      underWay--;
+      ended.add(operation, decision, status);
+      total(operation, (endedAt - startedAt) / 1000);
+      added(operation, ((decidedAt ?? endedAt) - startedAt) / 1000);
       if (forwardedAt !== undefined) {
-        backend.observe({ operation }, ((backendDoneAt ?? endedAt) - forwardedAt) / 1000);
+        backend(operation, ((backendDoneAt ?? endedAt) - forwardedAt) / 1000);
       }
     },
-    cacheRequest: (result) => cache.inc({ result }),
+    cacheRequest(result) {
+      unreported[result]++;
+    },
     directoryLookup: (source, outcome, seconds) => lookups.observe({ source, outcome }, seconds),
     configReloaded(outcome) {
       reloads.inc({ outcome });
