@@ -1,34 +1,13 @@
-import { send } from "../support/http-client.js";
-import { eventually, stopProcess } from "../support/loopback.js";
+import { eventually } from "../support/loopback.js";
 import { openldap, startOpenLdap } from "../support/openldap.js";
 import { postgresRequirement, runSql, startPostgres } from "../support/postgres.js";
-import { spawnRolegate, writeSettings } from "../support/rolegate.js";
+import { startRolegate } from "../support/rolegate.js";
 import { startLastingNode } from "./lasting-node.js";
 import { patienceInMs } from "./load.js";
 
 /** For `describeWith`: the first of these, OpenLDAP and PostgreSQL that is missing. */
 export function siteRequirement(...more) {
   return [...more, openldap, postgresRequirement].find(({ installed }) => !installed) ?? openldap;
-}
-
-/** Under this suite's own load, a start on a busy machine can take longer than `startRolegate` waits. */
-async function servePatiently(file, endings) {
-  const { child, output } = spawnRolegate(["serve", "--config", file]);
-  const stop = (signal) => stopProcess(child, signal);
-  endings.push(() => stop("SIGKILL"));
-  const lines = () =>
-    output.stdout
-      .split("\n")
-      .slice(0, -1)
-      .map((line) => JSON.parse(line));
-  const listening = () => lines().find(({ msg }) => msg === "Rolegate is listening");
-  await eventually(() => child.exitCode !== null || listening(), patienceInMs);
-  if (child.exitCode !== null) {
-    throw new Error(`Rolegate exited with ${child.exitCode}: ${output.stderr}`);
-  }
-  const { url, adminUrl } = listening();
-  await eventually(async () => (await send(adminUrl, "GET", "/readyz")).status === 200, patienceInMs);
-  return { url, adminUrl, child, lines, stop };
 }
 
 /**
@@ -48,14 +27,15 @@ export async function startSite(endings) {
   const storeUrl = await postgres.createDatabase();
 
   async function startGate({ Proxy: listeners, Backend, Authorization, LDAP } = {}) {
-    const file = writeSettings({
+    const rolegate = await startRolegate({
       Proxy: listeners,
       Backend: { Url: backend.url, Name: "node", ...Backend },
       Store: { Url: storeUrl },
       Authentication: { LDAP: { ...directory.settings, ...LDAP } },
       Authorization: { Contributor: ["stats"], Reader: ["app-devs"], CacheLifeTimeInMinutes: 0.01, ...Authorization },
     });
-    return servePatiently(file, endings);
+    endings.push(() => rolegate.stop("SIGKILL"));
+    return rolegate;
   }
 
   /** The owner of each version on record, by its path, once no claim is open. */

@@ -9,6 +9,9 @@ import { eventually, scratchFolder, stopProcess } from "./loopback.js";
 /** The built program. */
 export const program = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 
+/** Far more than a start takes, since other suites may be keeping every core busy. */
+const longestStartInMs = 120_000;
+
 /** Starts the built program, and gathers what it prints. */
 export function spawnRolegate(args, { environment = {}, folder } = {}) {
   const child = spawn(process.execPath, [program, ...args], { cwd: folder, env: { ...process.env, ...environment } });
@@ -53,7 +56,11 @@ export async function startRolegate(settings, options = {}) {
       .map((line) => JSON.parse(line));
   const started = await eventually(
     () => child.exitCode !== null || lines().find((line) => line.msg === "Rolegate is listening"),
-  );
+    longestStartInMs,
+  ).catch((error) => {
+    child.kill("SIGKILL");
+    throw error;
+  });
   if (started === true) {
     throw new Error(`Rolegate exited with ${child.exitCode}: ${output.stderr}`);
   }
@@ -85,7 +92,7 @@ export async function startRolegate(settings, options = {}) {
     stop: (signal) => stopProcess(child, signal),
   };
   if (awaitReady) {
-    await eventually(async () => (await rolegate.admin("GET", "/readyz")).status === 200);
+    await eventually(async () => (await rolegate.admin("GET", "/readyz")).status === 200, longestStartInMs);
   }
   return rolegate;
 }
