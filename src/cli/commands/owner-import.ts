@@ -14,12 +14,13 @@ interface ImportFlags extends RemoteFlags {
 }
 
 interface Result {
-  readonly line: number | undefined;
+  readonly line?: number;
+  readonly kind?: string;
   readonly name: string;
   readonly version?: string | null;
-  readonly owner: string;
+  readonly owner: string | null;
   readonly workspace?: string | null;
-  readonly result: "added" | "replaced" | "unchanged" | "kept" | "error";
+  readonly result: "added" | "replaced" | "unchanged" | "kept" | "skipped" | "error";
   readonly message?: string;
 }
 
@@ -29,6 +30,14 @@ const columns: Columns<Result> = {
   Version: ({ version }) => version,
   Owner: ({ owner }) => owner,
   Workspace: ({ workspace }) => workspace,
+  Result: ({ result }) => result,
+};
+
+const backendColumns: Columns<Result> = {
+  Kind: ({ kind }) => kind,
+  Name: ({ name }) => name,
+  Version: ({ version }) => version,
+  Owner: ({ owner }) => owner,
   Result: ({ result }) => result,
 };
 
@@ -54,14 +63,18 @@ interface Holding {
   readonly publisher: string | null;
 }
 
-async function rowsFromBackend(flags: ImportFlags): Promise<{ line?: number; record: object }[]> {
+interface Rows {
+  readonly rows: readonly { line?: number; record: object }[];
+  readonly skipped: readonly Result[];
+}
+
+async function rowsFromBackend(flags: ImportFlags): Promise<Rows> {
   const { items } = await connect(flags).send<{ items: Holding[] }>("GET", "/owners/inventory");
-  const records = items.map(({ publisher, ...resource }) => ({ ...resource, owner: publisher ?? flags.owner }));
-  const skipped = records.filter(({ owner }) => owner === undefined).length;
-  if (skipped > 0) {
-    remark(`${skipped} of ${records.length} have no publisher who can be found, and were skipped. Add --owner USER.`);
-  }
-  return records.filter(({ owner }) => owner !== undefined).map((record) => ({ record }));
+  const records = items.map(({ publisher, ...resource }) => ({ ...resource, owner: publisher ?? flags.owner ?? null }));
+  return {
+    rows: records.filter(({ owner }) => owner !== null).map((record) => ({ record })),
+    skipped: records.filter(({ owner }) => owner === null).map((record) => ({ ...record, result: "skipped" })),
+  };
 }
 
 async function importOwners(flags: ImportFlags): Promise<void> {
@@ -69,13 +82,14 @@ async function importOwners(flags: ImportFlags): Promise<void> {
   if ((file === undefined) === (flags.fromBackend === undefined) || (file !== undefined && flags.owner !== undefined)) {
     throw new SettingsError("Give either --file CSV, or --from-backend with an optional --owner USER.");
   }
-  const rows = file === undefined ? await rowsFromBackend(flags) : readOwnerFile(file);
+  const { rows, skipped }: Rows =
+    file === undefined ? await rowsFromBackend(flags) : { rows: readOwnerFile(file), skipped: [] };
   const body = { records: rows.map(({ record }) => record), dryRun, overwrite };
   const reply = await connect(flags).send<{ results: Omit<Result, "line">[] }>("POST", "/owners/import", body);
-  const results = reply.results.map((result, index) => ({ line: rows[index]?.line, ...result }));
+  const results = [...reply.results.map((result, index) => ({ line: rows[index]?.line, ...result })), ...skipped];
 
   const errors = results.filter(({ result }) => result === "error");
-  print(flags, results, errors.length === 0 ? table(results, columns) : []);
+  print(flags, results, errors.length === 0 ? table(results, file === undefined ? backendColumns : columns) : []);
   for (const { line, name, message } of errors) {
     remark(`${file === undefined ? name : `${file}:${line}`}: ${message}`);
   }
@@ -87,6 +101,11 @@ async function importOwners(flags: ImportFlags): Promise<void> {
   }
   if (results.some(({ result }) => result === "kept")) {
     remark('The rows marked "kept" differ from what is on record. Add --overwrite to replace it.');
+  }
+  if (skipped.length > 0) {
+    remark(
+      `${skipped.length} of ${results.length} have no publisher who can be found, and were skipped. Add --owner USER.`,
+    );
   }
   if (dryRun) {
     remark("This was a dry run: nothing was changed.");

@@ -13,14 +13,41 @@ const holdingSchema = z.object({
   publisher: z.string().nullable().describe("The user that the backend vouches for, if they can be found."),
 });
 
+type Holding = z.infer<typeof holdingSchema>;
+
 /** The backend's word is good only for the primary source, and not for the account that everyone shares. */
 async function knownPublisher({ gate }: Call, publisher: string): Promise<string | null> {
   const { Credential } = gate.settings.Backend;
-  if (Credential.Type === "Login" && foldName(publisher) === foldName(Credential.Username)) {
+  const isShared = Credential.Type === "Login" && foldName(publisher) === foldName(Credential.Username);
+  if (isShared || !gate.profile.vouches) {
     return null;
   }
   const written = `${gate.identity.primarySource}:${publisher}`;
-  return "problem" in (await findOwner(gate, written)) ? null : written;
+  const found = await findOwner(gate, written);
+  // As for a request: someone whose login name merely equals it, and who publishes under another, is not that publisher.
+  return "problem" in found || foldName(found.ownerName ?? "") !== foldName(publisher) ? null : written;
+}
+
+/** Adds the names that the backend lists only by their versions. Each is the publisher's who has all of those. */
+function withNames(items: readonly Holding[]): Holding[] {
+  const byName = new Map<string, [Holding, ...Holding[]]>();
+  for (const item of items) {
+    const key = `${item.kind}/${item.name}`;
+    const parts = byName.get(key);
+    if (parts === undefined) {
+      byName.set(key, [item]);
+    } else {
+      parts.push(item);
+    }
+  }
+  return [...byName.values()].flatMap((parts) => {
+    if (parts.some(({ version }) => version === null)) {
+      return parts;
+    }
+    const [first] = parts;
+    const publisher = parts.every((part) => part.publisher === first.publisher) ? first.publisher : null;
+    return [{ ...first, version: null, publisher }, ...parts];
+  });
 }
 
 /** Lists what the backend holds, as the start of an import. */
@@ -33,12 +60,16 @@ export const inventoryRoute: Route = route({
   async handle(call) {
     demandAdministrator(call, "list all that the backend holds");
     const { profile, backend, settings } = call.gate;
-    if (profile.inventory === undefined || settings.Backend.Credential.Type === "Caller") {
+    if (settings.Backend.Credential.Type === "Caller") {
       throw new Fault(
         "bad_request",
-        "Rolegate cannot ask this backend what it holds: its profile has no way to, or Credential.Type is Caller. " +
-          "Import a CSV file instead.",
+        "With Backend.Credential.Type: Caller, Rolegate has no credential of its own, so it cannot ask the backend " +
+          "what it holds. Import a CSV file instead.",
       );
+    }
+    if (profile.inventory === undefined) {
+      const message = `The profile ${profile.table.Name} cannot list what the backend holds. Import a CSV file instead.`;
+      throw new Fault("bad_request", message);
     }
     const held = await profile.inventory(backend);
     const publishers = new Map<string | undefined, string | null>();
@@ -51,6 +82,6 @@ export const inventoryRoute: Route = route({
       version,
       publisher: publishers.get(publisher) ?? null,
     }));
-    return ok({ items });
+    return ok({ items: withNames(items) });
   },
 });
