@@ -31,6 +31,11 @@ const listSchema = z.strictObject({
   Version: z.string().optional(),
 });
 
+const probeSchema = z.strictObject({
+  Path: z.string().regex(/^\/[\x21\x22\x24-\x7a|~]*$/, "must be a path such as /version, with no {word}."),
+  Field: z.string().min(1).optional(),
+});
+
 const routeSchema = z.strictObject({
   Method: z.union([method, z.array(method).min(1)]),
   Path: pathPattern,
@@ -59,12 +64,9 @@ export const routeTableSchema = z.strictObject({
     .prefault({}),
   Exists: z.strictObject({ Name: question.optional(), Version: question.optional() }).optional(),
   /** A cheap read for `rolegate check`. It must give 200 and, with `Field`, a JSON object that has that key. */
-  Probe: z
-    .strictObject({
-      Path: z.string().regex(/^\/[\x21\x22\x24-\x7a|~]*$/, "must be a path such as /version, with no {word}."),
-      Field: z.string().min(1).optional(),
-    })
-    .optional(),
+  Probe: probeSchema.optional(),
+  /** The same for `Backend.Url`, where `Probe` goes to `Backend.ManagementUrl` with Rolegate's other questions. */
+  TrafficProbe: probeSchema.optional(),
   Routes: z.array(routeSchema).min(1),
 });
 

@@ -1,6 +1,9 @@
-import { afterAll, beforeAll, expect, it } from "vitest";
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
+import { freePort } from "../support/loopback.js";
 import { describeWith } from "../support/requirement.js";
-import { runRolegate, startRolegate } from "../support/rolegate.js";
+import { runRolegate, startRolegate, writeSettings } from "../support/rolegate.js";
 import { startTeam } from "../support/team.js";
 import { startTorchServe, torchserve } from "../support/torchserve.js";
 import { contractModels, profileContract } from "./profile-contract.js";
@@ -64,14 +67,70 @@ describeWith(torchserve, "real TorchServe", () => {
     await call(team.olga, "DELETE", "/models/secret");
   });
 
+  it("refuses a model_name that comes after more parameters than TorchServe reads", async () => {
+    const path = `/models?url=secret-1.mar&${"a&".repeat(1023)}model_name=mine`;
+    expect((await call(team.carl, "POST", path)).reason).toBe("ambiguous_request");
+    expect(await namesHeld()).toEqual([]);
+
+    await fetch(server.managementUrl + path, { method: "POST" });
+    expect(await namesHeld()).toEqual(["inner-name"]);
+    await call(team.olga, "DELETE", "/models/inner-name");
+  });
+
+  it("keeps the folder into which a model is unpacked from another workspace", async () => {
+    await call(team.olga, "POST", register("secret"));
+    const unpacked = join(server.folder, "models");
+    const [folder] = readdirSync(unpacked).filter((name) => existsSync(join(unpacked, name, "MAR-INF")));
+    const path = `/models?model_name=copy&url=${encodeURIComponent(join(unpacked, folder))}`;
+    expect((await call(await team.bearer("nora"), "POST", path)).status).toBe(403);
+    expect(await namesHeld()).toEqual(["secret"]);
+
+    expect((await call(team.olga, "POST", path)).status).toBe(200);
+    await call(team.olga, "DELETE", "/models/copy");
+    await call(team.olga, "DELETE", "/models/secret");
+  });
+
+  it("pages through a filtered list, past a page with nothing for the caller", async () => {
+    const nora = await team.bearer("nora");
+    await call(team.olga, "POST", register("first", "secret-1"));
+    await call(nora, "POST", register("second", "secret-2"));
+    const page = (await call(nora, "GET", "/models?limit=1")).json;
+    expect(page.models).toEqual([]);
+    const next = await call(nora, "GET", `/models?limit=1&next_page_token=${page.nextPageToken}`);
+    expect(next.json.models.map(({ modelName }) => modelName)).toEqual(["second"]);
+    await call(team.olga, "DELETE", "/models/first");
+    await call(team.olga, "DELETE", "/models/second");
+  });
+
+  it("shows each port its own token, and has both tried by rolegate check", async () => {
+    const guarded = await startTorchServe(["digits"], { wantsTokens: true });
+    onTestFinished(guarded.stop);
+    const Credential = { Type: "Header", Value: `Bearer ${guarded.tokens.inference}` };
+    const oneToken = { ...Backend, Url: guarded.url, ManagementUrl: guarded.managementUrl, Credential };
+    const both = { ...oneToken, ManagementToken: guarded.tokens.management };
+    const proxy = await startRolegate({ ...team.settings, Backend: both });
+    onTestFinished(() => proxy.stop());
+    expect((await proxy.send("POST", register("digits"), { as: team.carl })).status).toBe(200);
+    expect((await proxy.send("OPTIONS", "/predictions/digits", { as: team.rita })).status).toBe(200);
+
+    const check = (given) => runRolegate(["check", "--config", writeSettings({ ...team.settings, Backend: given })]);
+    const [good, noToken, noInference] = await Promise.all(
+      [both, oneToken, { ...both, Url: `http://127.0.0.1:${await freePort()}` }].map(check),
+    );
+    expect(good.code, good.stdout).toBe(0);
+    expect([noToken.code, noToken.stdout]).toEqual([1, expect.stringContaining("Backend.ManagementToken")]);
+    expect([noInference.code, noInference.stdout]).toEqual([1, expect.stringContaining("Backend.Url")]);
+  });
+
   it("has its models imported for an owner, after a dry run that changes nothing", async () => {
     await fetch(server.managementUrl + register("old"), { method: "POST" });
     const environment = { ROLEGATE_URL: rolegate.adminUrl, ROLEGATE_TOKEN: team.olga.slice("Bearer ".length) };
     const importing = (...flags) => runRolegate(["owner", "import", "--from-backend", ...flags], { environment });
-    expect((await importing()).stderr).toMatch(/1 of 1 have no publisher/);
+    expect((await importing()).stderr).toMatch(/2 of 2 have no publisher/);
     expect((await importing("--owner", "carl", "--dry-run")).stdout).toMatch(/old +1 +carl.*added/);
     expect((await call(team.carl, "DELETE", "/models/old/1")).reason).toBe("not_publisher");
     await importing("--owner", "carl");
+    expect((await call(team.carl, "PUT", "/models/old/1/set-default")).status).toBe(200);
     expect((await call(team.carl, "DELETE", "/models/old/1")).status).toBe(200);
   });
 

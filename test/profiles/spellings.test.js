@@ -8,6 +8,7 @@ import { classify } from "./classify.js";
 import { expectedRoutes } from "./expected-routes.js";
 import { spellableRoutes } from "./language-model-routes.js";
 import { registryRoutes } from "./mlflow/registry-routes.js";
+import { torchServeRoutes as torchserve } from "./torchserve-routes.js";
 
 const percent = (text) => Buffer.from(text).toString("hex").replace(/../g, "%$&");
 const wide = (text) => text.replace(/[!-~]/g, (character) => String.fromCharCode(character.charCodeAt(0) + 0xfee0));
@@ -65,7 +66,7 @@ const mlflow = [
   { method: "GET", path: "/build/static/js/main.js", operation: "use" },
 ];
 
-describe.each(Object.entries({ ...expectedRoutes, ...spellableRoutes, mlflow }))("%s", (name, routes) => {
+describe.each(Object.entries({ ...expectedRoutes, ...spellableRoutes, mlflow, torchserve }))("%s", (name, routes) => {
   const profile = builtInProfile(name);
 
   test("gives each plain path the verdict of the table of roles", async () => {

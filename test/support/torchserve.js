@@ -1,5 +1,5 @@
 import { spawn, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { strToU8, zipSync } from "fflate";
 import { eventually, freePort, scratchFolder, stopProcess } from "./loopback.js";
@@ -30,8 +30,11 @@ function archiveOf(modelVersion) {
   return zipSync({ "MAR-INF/MANIFEST.json": strToU8(manifest), "handler.py": strToU8(handler) });
 }
 
-/** Starts real TorchServe on loopback. Its store has `NAME-1.mar` and `NAME-2.mar`, of those versions, for each name. */
-export async function startTorchServe(names) {
+/**
+ * Starts real TorchServe on loopback. Its store has `NAME-1.mar` and `NAME-2.mar`, of those versions, for each name.
+ * With `wantsTokens`, `tokens` has the key of each port.
+ */
+export async function startTorchServe(names, { wantsTokens = false } = {}) {
   const folder = scratchFolder();
   mkdirSync(join(folder, "store"));
   for (const [name, version] of names.flatMap((one) => ["1", "2"].map((number) => [one, number]))) {
@@ -47,7 +50,7 @@ export async function startTorchServe(names) {
     grpc_inference_port: await freePort(),
     grpc_management_port: await freePort(),
     model_store: join(folder, "store"),
-    disable_token_authorization: true,
+    disable_token_authorization: !wantsTokens,
     enable_model_api: true,
     disable_system_metrics: true,
     number_of_gpu: 0,
@@ -75,9 +78,11 @@ export async function startTorchServe(names) {
     }
     await stopProcess(child, "SIGKILL");
   }
-  await eventually(async () => child.exitCode !== null || (await fetch(`${managementUrl}/models`)).ok, 120_000);
+  await eventually(async () => child.exitCode !== null || (await fetch(`${managementUrl}/models`)), 120_000);
   if (child.exitCode !== null) {
     throw new Error(`TorchServe exited with ${child.exitCode}. Its logs are in ${folder}.`);
   }
-  return { url, managementUrl, stop };
+  const keys = wantsTokens && JSON.parse(readFileSync(join(folder, "key_file.json"), "utf8"));
+  const tokens = keys && { inference: keys.inference.key, management: keys.management.key };
+  return { url, managementUrl, folder, tokens, stop };
 }

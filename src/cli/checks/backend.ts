@@ -5,6 +5,7 @@ import { isObject } from "../../profiles/json-body.ts";
 import type { RouteTable } from "../../profiles/route-table.ts";
 import { fixedCredential, TokenRefused } from "../../proxy/backend-credential.ts";
 import { BackendFault } from "../../proxy/backend-pool.ts";
+import type { Upstream } from "../../proxy/forward.ts";
 import { createQuestions } from "../../proxy/questions.ts";
 import type { Log } from "../../telemetry/log.ts";
 import type { Configuration } from "../wiring/configuration.ts";
@@ -16,6 +17,8 @@ interface Reply {
   readonly json: unknown;
 }
 
+type Shown = Pick<BackendCredential, "Type">;
+
 const aboutCredential = "Backend credential";
 const aboutProfile = "Backend profile";
 const checkAddressAndProfile = "Check Backend.Url and Backend.Profile, and the backend's own log.";
@@ -26,25 +29,54 @@ const remediesByCredential: Readonly<Record<Exclude<BackendCredential["Type"], "
   Login: "Give the account of Backend.Credential the Owner role on the backend.",
 };
 
-/** Sends the backend one GET, after a login if the credential needs one. */
+/** Sends each address of the backend one GET, after a login if the credential needs one. */
 export async function checkBackend(configuration: Configuration, log: Log): Promise<Finding[]> {
-  const { settings, profile } = configuration;
-  const { Url, Credential } = settings.Backend;
+  const { Url, Credential, ManagementToken } = configuration.settings.Backend;
   const upstream = openUpstream(configuration, log);
-  const what = `Backend ${upstream.management?.pool.url ?? Url}`;
+  const { management } = upstream;
+  const { table } = configuration.profile;
+  try {
+    if (management === undefined) {
+      return await checkAddress(Url, upstream, Credential, table);
+    }
+    const main = { ...upstream, management: undefined };
+    const shown = ManagementToken === undefined ? Credential : ({ Type: "Header" } as const);
+    return [
+      ...(await checkAddress(Url, main, Credential, { ...table, Probe: table.TrafficProbe })),
+      ...(await checkAddress(management.pool.url, management, shown, table)).map(aboutManagement),
+    ];
+  } finally {
+    await closeUpstream(upstream);
+  }
+}
+
+/** Words a finding with the settings of the second address. */
+function aboutManagement({ status, what, message }: Finding): Finding {
+  const remedy = "Set Backend.ManagementToken to the current token of this port.";
+  return {
+    status,
+    what: what.replace("Backend", "Backend management"),
+    message: message
+      .replace("Backend.Url and", "Backend.ManagementUrl, Backend.ManagementToken and")
+      .replace("Backend.Url", "Backend.ManagementUrl")
+      .replace(remediesByCredential.None, remedy)
+      .replace(remediesByCredential.Header, remedy),
+  };
+}
+
+async function checkAddress(Url: string, upstream: Upstream, Credential: Shown, table: RouteTable): Promise<Finding[]> {
+  const what = `Backend ${Url}`;
   const isTls = new URL(Url).protocol === "https:";
   const reached = ok(what, isTls ? "Answers over TLS, with a trusted certificate." : "Answers.");
   const credential = Credential.Type === "Caller" ? fixedCredential(undefined) : upstream.credential;
   try {
-    const reply = await createQuestions({ ...upstream, credential }).ask("GET", profile.table.Probe?.Path ?? "/");
-    return [reached, ...checkExposure(Url), ...judgeReply(reply, Credential, profile.table)];
+    const reply = await createQuestions({ ...upstream, credential }).ask("GET", table.Probe?.Path ?? "/");
+    return [reached, ...checkExposure(Url), ...judgeReply(reply, Credential, table)];
   } catch (error) {
     if (error instanceof BackendFault || !(error instanceof Fault)) {
       return [failed(what, describeSilence(error, isTls)), ...checkExposure(Url)];
     }
     return [reached, ...checkExposure(Url), judgeFault(error, Credential)];
-  } finally {
-    await closeUpstream(upstream);
   }
 }
 
@@ -74,7 +106,7 @@ function describeSilence(error: unknown, isTls: boolean): string {
   return `No answer: ${cause} Check that the backend runs, and the scheme, host and port of Backend.Url.`;
 }
 
-function judgeFault(fault: Fault, { Type }: BackendCredential): Finding {
+function judgeFault(fault: Fault, { Type }: Shown): Finding {
   if (fault instanceof TokenRefused) {
     const remedy = "If Backend.Url leads to several nodes, give them the same signing certificate.";
     return failed(aboutCredential, `The backend accepts the login, and then refuses its token. ${remedy}`);
@@ -88,7 +120,7 @@ function judgeFault(fault: Fault, { Type }: BackendCredential): Finding {
   return failed(aboutProfile, `${fault.message} ${checkAddressAndProfile}`);
 }
 
-function judgeReply(reply: Reply, { Type }: BackendCredential, table: RouteTable): Finding[] {
+function judgeReply(reply: Reply, { Type }: Shown, table: RouteTable): Finding[] {
   const { status } = reply;
   if (status === 401 || status === 403) {
     const credential =

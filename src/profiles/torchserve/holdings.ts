@@ -15,7 +15,7 @@ export async function modelNames(backend: Backend): Promise<string[]> {
     const { status, json } = await backend.ask("GET", `/models?limit=${pageSize}&next_page_token=${names.length}`);
     const models = valueAt(json, "models");
     if (status !== 200 || !Array.isArray(models)) {
-      throw unreadableReply(`its models (status ${status})`);
+      throw unreadableReply(`its models (status ${status} from Backend.ManagementUrl)`);
     }
     names.push(...models.map((model) => requiredTextAt(model, "modelName", "its models")));
     if (models.length === 0 || valueAt(json, "nextPageToken") === undefined) {
@@ -29,8 +29,10 @@ export async function versionsOf(names: readonly string[], backend: Backend): Pr
   const versions: Registered[] = [];
   for (const name of names) {
     const { status, json } = await backend.ask("GET", `/models/${encodeURIComponent(name)}/all`);
-    if (status !== 404 && (status !== 200 || !Array.isArray(json))) {
-      throw unreadableReply(`the versions of ${name} (status ${status})`);
+    // The inference port answers 404 too, with another type, and that must not pass for "this name is free".
+    const isAbsent = status === 404 && textAt(json, "type") === "ModelNotFoundException";
+    if (!isAbsent && (status !== 200 || !Array.isArray(json))) {
+      throw unreadableReply(`a model's versions (status ${status} from Backend.ManagementUrl)`);
     }
     for (const item of Array.isArray(json) ? json : []) {
       const version = requiredTextAt(item, "modelVersion", `the versions of ${name}`);

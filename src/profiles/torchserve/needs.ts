@@ -2,9 +2,13 @@ import { unescape as percentDecoded } from "node:querystring";
 import { workspaceAction } from "../../policy/need.ts";
 import { Fault } from "../../policy/refusal.ts";
 import type { Backend, ProfileRequest, RequestNeed } from "../contract.ts";
-import { requiredField } from "../fields.ts";
+import { queryValue, requiredField } from "../fields.ts";
 import { ambiguousRequest } from "../json-body.ts";
 import { modelNames, versionsOf } from "./holdings.ts";
+
+const mostParameters = 1000;
+const fileInStore = /^\w[\w.-]*$/;
+const download = /^https?:\/\//;
 
 /** TorchServe cuts a name at a colon on some routes, so only the names that it would register are let through. */
 export function withPlainName(need: RequestNeed): RequestNeed[] {
@@ -14,8 +18,18 @@ export function withPlainName(need: RequestNeed): RequestNeed[] {
   return [need];
 }
 
+/** For a name in the query. TorchServe drops all parameters after the 1,024th, and would then choose a name itself. */
+export function queryNameNeeds(need: RequestNeed, { query }: ProfileRequest): RequestNeed[] {
+  if (query.split(/[&;]/).length > mostParameters) {
+    throw ambiguousRequest(`its query has more than ${mostParameters} parameters. Send fewer`);
+  }
+  return withPlainName(need);
+}
+
 /** Scaling, or choosing the default version, adds and removes nothing. */
-export function adjustNeeds(need: RequestNeed): RequestNeed[] {
+export async function adjustNeeds(need: RequestNeed, request: ProfileRequest): Promise<RequestNeed[]> {
+  // No claim holds the version, so a body that is held back could delay this until the version is someone else's.
+  await request.body();
   return withPlainName({ ...need, leavesRecord: true });
 }
 
@@ -43,10 +57,18 @@ export async function registerNeeds(
   }
   // Without `model_name`, the name would come from inside the archive.
   const name = await requiredField(request, "query.model_name");
-  const archive = archiveKey(await requiredField(request, "query.url"));
-  const publish = withPlainName({ ...need, resource: { kind: "models", name }, assignsVersion: true });
+  // Not read as a name, because a signed URL is longer than any name may be.
+  const url = queryValue(request.query, "url");
+  if (!url) {
+    throw new Fault("bad_request", 'This route needs "url" in its query. Add it.');
+  }
+  const archive = archiveKey(url);
+  const publish = queryNameNeeds({ ...need, resource: { kind: "models", name }, assignsVersion: true }, request);
+  // A path or a file: URL reaches all of the server's disk, where every model also lies unpacked under another name.
+  const isOnDisk = !fileInStore.test(url) && !download.test(url);
+  const disk: RequestNeed[] = isOnDisk ? [{ operation: "configure", action: workspaceAction("computes/write") }] : [];
 
-  const registered = await versionsOf(await modelNames(backend), backend);
+  const registered = backend.isAbsent ? [] : await versionsOf(await modelNames(backend), backend);
   const sharing = registered.filter((other) => other.name !== name && archiveKey(other.archive) === archive);
   const action = workspaceAction("onlineEndpoints/score/action");
   const sources = sharing.map(
@@ -56,5 +78,5 @@ export async function registerNeeds(
       resource: { kind: "models", name: source, version, knownAs: `the model that ${archive} holds` },
     }),
   );
-  return [...publish, ...sources];
+  return [...publish, ...sources, ...disk];
 }

@@ -1,6 +1,6 @@
 import type { ProfileDefinition } from "../contract.ts";
 import { modelNames, versionsOf } from "./holdings.ts";
-import { adjustNeeds, registerNeeds, withPlainName } from "./needs.ts";
+import { adjustNeeds, queryNameNeeds, registerNeeds, withPlainName } from "./needs.ts";
 
 const model = "/models/{name}";
 const version = "/models/{name}/{version}";
@@ -16,6 +16,7 @@ export const torchServe: ProfileDefinition = {
     Name: "torchserve",
     Names: "Exact",
     Probe: { Path: "/models", Field: "models" },
+    TrafficProbe: { Path: "/api-description", Field: "openapi" },
     Routes: [
       { Method: "GET", Path: "/ping", Operation: "public" },
 
@@ -30,7 +31,7 @@ export const torchServe: ProfileDefinition = {
       })),
       { ...predicts, Method: "POST", Path: "/v1/models/{name}:predict" },
       { ...predicts, Method: "POST", Path: "/v1/models/{name}:explain" },
-      { ...predicts, Method: "POST", Path: "/invocations", Name: "query.model_name" },
+      { ...predicts, Method: "POST", Path: "/invocations", Name: "query.model_name", needs: queryNameNeeds },
 
       { ...managed, Method: "GET", Path: "/models", Operation: "list", List: { Items: "models", Name: "modelName" } },
       {
