@@ -17,8 +17,8 @@ const [olga, carl, cleo] = [callerIn(["admins"], "olga"), callerIn(["stats"], "c
 const [nora, sam] = [callerIn(["north"], "nora"), callerIn(["south"], "sam")];
 
 /** Ownership before a backend that holds `held`, tells spellings apart, and vouches for publishers. */
-async function openSite(held = []) {
-  const store = await openStore("sqlite::memory:");
+async function openSite(held = [], shared = undefined) {
+  const store = shared ?? (await openStore("sqlite::memory:"));
   onTestFinished(() => store.close());
   const inspect = async ({ name }) => held.filter((item) => item.name === name);
   const ownership = await openOwnership({
@@ -44,7 +44,7 @@ async function openSite(held = []) {
     await record?.({ result: "succeeded" });
     return result;
   }
-  return { admit, attempt, ownership };
+  return { admit, attempt, ownership, store };
 }
 
 describe("the backend's word for a publisher", () => {
@@ -114,6 +114,14 @@ describe("a claim", () => {
       ["allowed", "function"],
       ["not_publisher", "undefined"],
     ]);
+  });
+
+  it("is refused by what the store holds, on a replica whose memory has not heard of it", async () => {
+    const first = await openSite();
+    const lagging = await openSite([], first.store.view());
+    await lagging.store.close();
+    await first.attempt(carl, "publish", "m/1");
+    expect(await lagging.admit(cleo, "publish", "m/1")).toEqual({ result: "not_publisher", record: undefined });
   });
 });
 
