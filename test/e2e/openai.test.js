@@ -1,0 +1,231 @@
+import OpenAI, { toFile } from "openai";
+import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from "vitest";
+import { clientOver } from "../support/admin-api.js";
+import { passOn, relayTo, startBackend } from "../support/backend.js";
+import { llamaCpp, startLlamaCpp } from "../support/llama-cpp.js";
+import { startDownloadingRouter } from "../support/llama-cpp-router.js";
+import { describeWith } from "../support/requirement.js";
+import { runRolegate, startRolegate } from "../support/rolegate.js";
+import { startVllm } from "../support/vllm.js";
+import { badInput, readInLockstep, startSite } from "./language-model-site.js";
+import { profileContract } from "./profile-contract.js";
+
+const messages = [{ role: "user", content: "Count." }];
+const clientOf = (site, user) => new OpenAI({ baseURL: `${site.rolegate.url}/v1`, apiKey: site[user].split(" ")[1] });
+const idsSeenBy = async (site, user) => (await clientOf(site, user).models.list()).data.map(({ id }) => id);
+
+/** The API key of a new service account that is a Reader. */
+async function newKey(rolegate, owner) {
+  const admin = clientOver(rolegate.admin, owner);
+  await admin.post("/users", { name: "app" });
+  await admin.post("/assignments", { user: "local:app", role: "Reader" });
+  const reply = await admin.post("/keys", { name: "chat", user: "local:app", consumeOnly: true });
+  expect(reply.status, reply.text).toBe(201);
+  return reply.json.key;
+}
+
+profileContract("a stand-in for llama.cpp's router", async () => {
+  const router = await startDownloadingRouter();
+  const full = (name) => `acme/${name}:Q8_0`;
+  const post = (path) => (name) => ({ method: "POST", path, body: { model: full(name) } });
+  return {
+    Backend: { Url: router.url, Profile: "openai" },
+    publish: post("/models"),
+    update: post("/models/load"),
+    consume: post("/v1/completions"),
+    read: (name) => ({ method: "GET", path: `/v1/models/${encodeURIComponent(full(name))}` }),
+    remove: (name) => ({ method: "DELETE", path: `/models?model=${full(name)}` }),
+    list: { method: "GET", path: "/models" },
+    namesIn: ({ data }) => data.map(({ id }) => id.split(/[/:]/)[1]),
+    stop: router.stop,
+  };
+});
+
+describe("the official client, before a stand-in for vLLM", () => {
+  let site;
+  beforeAll(async () => {
+    const onBase = { Group: "south", Role: "Reader", Scope: "/workspaces/default/models/acme/base" };
+    site = await startSite(await startVllm("acme/base"), { Profile: "openai" }, [onBase]);
+    await load("olga", "north-sql");
+  });
+  afterAll(() => site?.stop());
+  afterEach(() => vi.unstubAllEnvs());
+
+  const load = (user, name, path = `/adapters/${name}`) =>
+    site.post(site[user], "/v1/load_lora_adapter", { lora_name: name, lora_path: path, load_inplace: true });
+  const unload = (user, name) => site.post(site[user], "/v1/unload_lora_adapter", { lora_name: name });
+  const reasonFor = async (attempt) => (await site.refused(attempt)).reason;
+
+  it("streams token by token, with a key of ours as OPENAI_API_KEY", async () => {
+    const key = await newKey(site.rolegate, site.olga);
+    vi.stubEnv("OPENAI_API_KEY", key);
+    vi.stubEnv("OPENAI_BASE_URL", `${site.rolegate.url}/v1`);
+    site.forwarded();
+    const chunks = await readInLockstep(site.backend, () =>
+      new OpenAI().chat.completions.create({ model: "acme/base", messages, stream: true }),
+    );
+    expect(chunks.map(({ choices }) => choices[0].delta.content)).toEqual(["one", "two", "three"]);
+    expect(JSON.stringify(site.forwarded()[0].headers)).not.toContain(key);
+  });
+
+  it("shows our message for a 403, and does not try again", async () => {
+    const counted = vi.fn(fetch);
+    const client = clientOf(site, "sam").withOptions({ fetch: counted });
+    const error = await site.refused(() => client.chat.completions.create({ model: "north-sql", messages }));
+    expect(error).toBeInstanceOf(OpenAI.PermissionDeniedError);
+    expect(error.message).toContain("None of your roles holds where you would consume north-sql");
+    expect(counted).toHaveBeenCalledTimes(1);
+  });
+
+  it("lists only what the caller may read, and does not name a hidden parent", async () => {
+    expect(await idsSeenBy(site, "sam")).toEqual(["acme/base"]);
+    expect((await clientOf(site, "nora").models.list()).data).toMatchObject([{ id: "north-sql", parent: null }]);
+  });
+
+  it("transcribes audio with the model in its form", async () => {
+    const file = await toFile(Buffer.alloc(200_000, "RIFF\r\n--"), "speech.wav");
+    const transcribe = (user) => clientOf(site, user).audio.transcriptions.create({ file, model: "north-sql" });
+    expect((await transcribe("nora")).text).toBe("north-sql");
+    expect(await site.refused(() => transcribe("sam"))).toMatchObject({ status: 403, code: "outside_scope" });
+  });
+
+  it("takes a request without a model as one for the base model", async () => {
+    expect((await site.post(site.sam, "/v1/chat/completions", {})).json.model).toBe("acme/base");
+    expect(await reasonFor(() => site.post(site.nora, "/v1/chat/completions", {}))).toBe("outside_scope");
+  });
+
+  it("authorizes the adapter in SageMaker's header, and the base model where the header could be ignored", async () => {
+    const header = { "x-amzn-sagemaker-adapter-identifier": "north-sql" };
+    const invoke = (user, body) => site.post(site[user], "/invocations", body, header);
+    expect((await invoke("rita", {})).json.model).toBe("north-sql");
+    expect((await invoke("nora", { model: "north-sql" })).json.model).toBe("north-sql");
+    expect(await reasonFor(() => invoke("sam", {}))).toBe("outside_scope");
+    expect(await reasonFor(() => invoke("sam", { model: "acme/base" }))).toBe("ambiguous_request");
+    expect(await reasonFor(() => invoke("nora", {}))).toBe("outside_scope");
+  });
+
+  it("gives an adapter to whoever loads it, by either route", async () => {
+    const remove = (user) => site.rolegate.send("DELETE", "/adapters/carls", { as: site[user] });
+    const add = (user) => site.post(site[user], "/adapters", { name: "carls", src: "/adapters/carls" });
+    expect(await reasonFor(() => load("rita", "carls"))).toBe("role_too_low");
+    expect((await add("carl")).status).toBe(200);
+    for (const attempt of [
+      () => load("cleo", "carls"),
+      () => add("cleo"),
+      () => unload("cleo", "carls"),
+      () => remove("cleo"),
+    ]) {
+      expect(await reasonFor(attempt)).toBe("not_publisher");
+    }
+    expect((await unload("carl", "carls")).status).toBe(200);
+    expect((await load("cleo", "carls")).status).toBe(200);
+    expect((await remove("cleo")).status).toBe(200);
+  });
+
+  it("leaves an adapter that was there before to nobody", async () => {
+    const body = Buffer.from('{"lora_name":"before","lora_path":"/before"}');
+    await passOn(site.backend.url, { method: "POST", url: "/v1/load_lora_adapter", body });
+    expect(await reasonFor(() => load("carl", "before"))).toBe("not_publisher");
+    expect(await reasonFor(() => unload("carl", "before"))).toBe("not_publisher");
+  });
+
+  it("lets no adapter shadow the base model, nor hand over another workspace's weights", async () => {
+    expect((await site.refused(() => load("olga", "acme/base"))).json.error.message).toContain("shadow");
+    expect(await reasonFor(() => load("sam", "south-a", "/adapters//north-sql/"))).toBe("outside_scope");
+    expect(await reasonFor(() => load("nora", "north-a"))).toBe("outside_scope");
+    expect((await load("sam", "south-a")).status).toBe(200);
+  });
+
+  it("is explained without the backend", async () => {
+    const request = ["POST", "/v1/completions", "--body", '{"model":"north-sql"}'];
+    const explained = await runRolegate(["explain", "--config", site.rolegate.file, "--group", "north", ...request]);
+    expect(explained).toMatchObject({ code: 0, stderr: "" });
+  });
+
+  badInput(() => site, { path: "/v1/chat/completions", model: "acme/base", listPath: "/v1/models" });
+});
+
+/** A grammar keeps random weights from ending early, or in the middle of a character. */
+const eightLetters = { messages, max_tokens: 8, grammar: "root ::= [a-z]{20}" };
+
+describeWith(llamaCpp, "the official client, before real llama.cpp with one model", () => {
+  let server;
+  let site;
+  beforeAll(async () => {
+    server = await startLlamaCpp({ name: "north-chat" });
+    site = await startSite(await startBackend(relayTo(server.url)), { Profile: "openai" });
+  });
+  afterAll(() => Promise.all([site?.stop(), server?.stop()]));
+
+  it("streams token by token", async () => {
+    // The recording window would gather the stream.
+    const rolegate = await startRolegate({ ...site.settings, Backend: { Url: server.url, Profile: "openai" } });
+    try {
+      const key = await newKey(rolegate, site.olga);
+      const client = new OpenAI({ baseURL: `${rolegate.url}/v1`, apiKey: key });
+      const tokens = [];
+      for await (const chunk of await client.chat.completions.create({ model: "any", stream: true, ...eightLetters })) {
+        tokens.push(chunk.choices[0].delta.content);
+      }
+      expect(tokens.filter(Boolean)).toEqual(Array(8).fill(expect.stringMatching(/^[a-z]$/)));
+    } finally {
+      await rolegate.stop();
+    }
+  });
+
+  it("does not hand the model to someone who names one of their own workspace", async () => {
+    for (const model of ["south-chat", "north-chat", undefined]) {
+      const chat = (user) => clientOf(site, user).chat.completions.create({ model, ...eightLetters });
+      expect((await chat("nora")).model).toBe("north-chat");
+      expect(await site.refused(() => chat("sam"))).toMatchObject({ status: 403, code: "outside_scope" });
+    }
+  });
+
+  it("filters both lists of /v1/models", async () => {
+    const list = async (as) => (await site.rolegate.send("GET", "/v1/models", { as })).json;
+    expect(await list(site.nora)).toMatchObject({ data: [{ id: "north-chat" }], models: [{ name: "north-chat" }] });
+    expect(await list(site.sam)).toEqual({ object: "list", data: [], models: [] });
+  });
+
+  it("keeps the slots, which can show others' prompts, for Owners", async () => {
+    expect((await site.refused(() => site.rolegate.send("GET", "/slots", { as: site.carl }))).status).toBe(403);
+    expect((await site.rolegate.send("GET", "/slots", { as: site.olga })).status).toBe(200);
+  });
+});
+
+describeWith(llamaCpp, "the official client, before real llama.cpp as a router", () => {
+  let server;
+  let site;
+  beforeAll(async () => {
+    server = await startLlamaCpp({ aliases: { "north/chat": "south-alias", "south-chat": "short" } });
+    site = await startSite(await startBackend(relayTo(server.url)), { Profile: "openai" });
+  });
+  afterAll(() => Promise.all([site?.stop(), server?.stop()]));
+
+  const chat = (user, model) => clientOf(site, user).chat.completions.create({ model, ...eightLetters });
+
+  it("lists each workspace's own models", async () => {
+    expect([await idsSeenBy(site, "nora"), await idsSeenBy(site, "sam")]).toEqual([["north/chat"], ["south-chat"]]);
+  });
+
+  it("takes an alias for the model behind it", async () => {
+    expect((await chat("nora", "south-alias")).choices[0].message.content).toMatch(/^[a-z]{8}$/);
+    expect(await site.refused(() => chat("sam", "south-alias"))).toMatchObject({ status: 403 });
+    expect(await site.refused(() => chat("sam", "south-unlisted"))).toMatchObject({ status: 404 });
+  });
+
+  it("leaves loading, unloading, deleting and rescanning to those who may change the model", async () => {
+    const attempts = [
+      () => site.post(site.carl, "/models/load", { model: "short" }),
+      () => site.post(site.nora, "/models/unload", { model: "short" }),
+      () => site.rolegate.send("DELETE", "/models?model=south-chat", { as: site.carl }),
+      () => site.rolegate.send("GET", "/models?reload=1", { as: site.sam }),
+    ];
+    for (const attempt of attempts) {
+      expect((await site.refused(attempt)).status).toBe(403);
+    }
+    expect((await site.post(site.sam, "/models/load", { model: "short" })).json).toEqual({ success: true });
+    await chat("sam", "short");
+    expect((await site.post(site.sam, "/models/unload", { model: "short" })).json).toEqual({ success: true });
+  });
+});
