@@ -1,3 +1,4 @@
+import { sql } from "kysely";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
 import { routeFiles } from "../../src/admin/api/route-files.ts";
 import { adminPassword, asAdmin } from "../support/admin-api.js";
@@ -147,7 +148,7 @@ it("answers changes with 503 while the store is down, and reads from memory", as
   await done(post({ name: "a" }));
   await done(app.admin.post("/roles", { Name: "Scorer", Can: ["consume"] }));
   const { id } = await done(app.admin.post("/assignments", { user: "admin", role: "Reader" }));
-  await app.store.close();
+  await app.store.read((queries) => sql`pragma query_only = on`.execute(queries));
   const replies = await Promise.all([
     post({ name: "b" }),
     app.admin.delete("/workspaces/a"),

@@ -41,6 +41,7 @@ test.each([
   ["POST /api/create", { model: "a", from: "library/base" }, "publish a, consume base"],
   ["POST /api/create", { model: "a", from: "Team/Big:8B" }, "publish a, consume team/big:8b"],
   ["POST /api/create", { model: "a", from: "team/big:8b" }, "not_found"],
+  ["POST /api/create", { model: "a", modelfile: "FROM base" }, "publish a, configure"],
   ["POST /api/create", { model: "a", from: "absent" }, "not_found"],
   ["POST /api/create", { model: "a", From: "base" }, "ambiguous_request"],
   ["POST /api/create", { model: "a", from: "b", remote_host: "/" }, "publish a, consume b, configure"],

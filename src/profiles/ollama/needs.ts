@@ -76,7 +76,9 @@ export async function createNeeds(
   const target = onModel(need, await modelOrName(request), "model");
   const from = await bodyValue(request, "from");
   const source = from ? [onModel(consume, from, "from")] : [];
-  if (await bodyValue(request, "remote_host")) {
+  // Older releases read a whole Modelfile here, whose FROM line Rolegate does not see.
+  const hasModelfile = (await bodyValue(request, "modelfile")) || (await bodyValue(request, "path"));
+  if (hasModelfile || (await bodyValue(request, "remote_host"))) {
     return [target, ...source, configure];
   }
   if (from && !backend.isAbsent) {
