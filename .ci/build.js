@@ -14,4 +14,6 @@ const { status } = spawnSync(process.execPath, [COMPILER], { stdio: "inherit" })
 if (status !== 0) {
   process.exit(status ?? 1);
 }
+const { bundle } = await import("./bundle.js");
+await bundle();
 chmodSync("dist/cli/main.js", 0o755);

@@ -96,6 +96,7 @@ describe("Credential.Type: Login", () => {
       "GET /services/churn",
       "POST /login",
       "GET /services/churn",
+      "GET /services",
       "POST /services/churn/v1",
     ]);
   });
@@ -193,7 +194,7 @@ describeWith(openldap, "Credential.Type: Caller, with real OpenLDAP", () => {
     expect(site.backend.take()).toEqual(Array(3).fill("POST /login"));
     await site.restart();
     expect((await site.call(alice, "POST", "/services/churn/v1", linearModel)).status).toBe(201);
-    expect(site.backend.requests.splice(0).map(({ headers }) => headers.authorization)).toEqual([alice, alice]);
+    expect(site.backend.requests.splice(0).map(({ headers }) => headers.authorization)).toEqual(Array(3).fill(alice));
     expect((await site.call(rita, "POST", "/services/other/v1", linearModel)).reason).toBe("role_too_low");
     expect((await site.call(bob, "DELETE", "/services/churn/v1")).reason).toBe("not_publisher");
     expect(site.backend.take()).toEqual([]);
