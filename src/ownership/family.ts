@@ -1,5 +1,6 @@
 import { looseName } from "../policy/caller.ts";
-import type { ClaimRow, ResourceRow } from "../store/tables.ts";
+import type { RecordRow } from "../store/resources.ts";
+import type { ClaimRow } from "../store/tables.ts";
 import type { Change, Claim } from "./change.ts";
 import { familyKey, type Named } from "./names.ts";
 
@@ -23,7 +24,7 @@ export interface Family {
 export const emptyFamily: Family = { entries: [], claims: [] };
 
 /** Builds a family from its rows. What is claimed counts as its claimant's until the claim is released. */
-export function familyFromRows(key: string, records: readonly ResourceRow[], claimRows: readonly ClaimRow[]): Family {
+export function familyFromRows(key: string, records: readonly RecordRow[], claimRows: readonly ClaimRow[]): Family {
   const entries = records.map(
     (row): Entry => ({
       name: row.name,

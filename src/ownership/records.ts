@@ -3,6 +3,7 @@ import { readOwnership } from "../store/resources.ts";
 import type { Announce, Store } from "../store/store.ts";
 import type { Claim } from "./change.ts";
 import { emptyFamily, type Family, familyFromRows } from "./family.ts";
+import { readAllFamilies } from "./full-read.ts";
 
 /** One backend's ownership records: in memory for deciding, and in the store for changing. */
 export interface Records {
@@ -54,13 +55,11 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
   await store.mirror(topic, {
     reload: async (queries, key) => remember(key, await readFamily(queries, key)),
     async reloadAll(queries) {
-      const rows = await readOwnership(queries, backendName);
-      const records = byFamily(rows.records);
-      const claims = byFamily(rows.claims);
+      const everything = await readAllFamilies(queries, backendName);
       families = new Map();
       claimed = new Set();
-      for (const key of new Set([...records.keys(), ...claims.keys()])) {
-        remember(key, familyFromRows(key, records.get(key) ?? [], claims.get(key) ?? []));
+      for (const [key, family] of everything) {
+        remember(key, family);
       }
     },
   });
@@ -96,17 +95,4 @@ export async function openRecords(store: Store, backendName: string): Promise<Re
         return work(transaction, (key) => fresh.get(key) ?? families.get(key) ?? emptyFamily, announce);
       }),
   };
-}
-
-function byFamily<Row extends { family: string }>(rows: readonly Row[]): Map<string, Row[]> {
-  const groups = new Map<string, Row[]>();
-  for (const row of rows) {
-    const group = groups.get(row.family);
-    if (group === undefined) {
-      groups.set(row.family, [row]);
-    } else {
-      group.push(row);
-    }
-  }
-  return groups;
 }

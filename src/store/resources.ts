@@ -4,6 +4,9 @@ import type { ClaimRow, ResourceRow } from "./tables.ts";
 /** What identifies one ownership record within a backend. */
 export type RecordKey = Pick<ResourceRow, "family" | "name" | "version">;
 
+/** A record, without what its family says already. */
+export type RecordRow = Omit<ResourceRow, "backend" | "kind">;
+
 /** The ownership records and open claims of one backend, or of one family of names in it. */
 export async function readOwnership(
   queries: Queries,
@@ -56,4 +59,36 @@ export async function removeClaim(transaction: Queries, id: string): Promise<boo
 /** Sets until when a claim is held. */
 export async function holdClaim(transaction: Queries, id: string, heldUntil: number): Promise<void> {
   await transaction.updateTable("claims").set({ held_until: heldUntil }).where("id", "=", id).execute();
+}
+
+const rowsAtOnce = 2000;
+
+/** The open claims of one backend. */
+export function readClaims(queries: Queries, backend: string): Promise<ClaimRow[]> {
+  return queries.selectFrom("claims").selectAll().where("backend", "=", backend).execute();
+}
+
+/** The records of one backend, in pages. Read at once, a large store would double the memory that the process keeps. */
+export async function* readRecordPages(queries: Queries, backend: string): AsyncGenerator<RecordRow[]> {
+  let last: RecordKey = { family: "", name: "", version: "" };
+  for (;;) {
+    const after = last;
+    const page = await queries
+      .selectFrom("resources")
+      .select(["family", "name", "version", "owner", "owner_name", "workspace"])
+      .where("backend", "=", backend)
+      .where(({ eb, refTuple, tuple }) =>
+        eb(refTuple("family", "name", "version"), ">", tuple(after.family, after.name, after.version)),
+      )
+      .orderBy("family")
+      .orderBy("name")
+      .orderBy("version")
+      .limit(rowsAtOnce)
+      .execute();
+    yield page;
+    if (page.length < rowsAtOnce) {
+      return;
+    }
+    last = page.at(-1) ?? last;
+  }
 }

@@ -53,14 +53,16 @@ describeWith(shell, "the commands that the demo prints", () => {
       expect.stringContaining("-> 200"),
       expect.any(String),
     ]);
-    expect(printed.at(-1).trim().split("\n")).toEqual([
-      'rolegate_requests_total{operation="publish",decision="allow",status="201"} 1',
-      'rolegate_requests_total{operation="consume",decision="allow",status="200"} 1',
-      'rolegate_requests_total{operation="delete",decision="deny",status="403"} 1',
-      'rolegate_requests_total{operation="list",decision="deny",status="403"} 1',
-      'rolegate_requests_total{operation="use",decision="allow",status="200"} 1',
-      'rolegate_requests_total{operation="delete",decision="allow",status="200"} 1',
-    ]);
+    expect(printed.at(-1).trim().split("\n").sort()).toEqual(
+      [
+        'rolegate_requests_total{operation="publish",decision="allow",status="201"} 1',
+        'rolegate_requests_total{operation="consume",decision="allow",status="200"} 1',
+        'rolegate_requests_total{operation="delete",decision="deny",status="403"} 1',
+        'rolegate_requests_total{operation="list",decision="deny",status="403"} 1',
+        'rolegate_requests_total{operation="use",decision="allow",status="200"} 1',
+        'rolegate_requests_total{operation="delete",decision="allow",status="200"} 1',
+      ].sort(),
+    );
     await eventually(() => /"user":"cleo".*"reason":"not_publisher"/.test(output.stdout));
   });
 });

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
+import { readAllFamilies } from "../../src/ownership/full-read.ts";
 import { addMember, createLocalGroup } from "../../src/store/local-groups.ts";
 import { createLocalUser, readLocalUsers } from "../../src/store/local-users.ts";
 import { storeFormat } from "../../src/store/migrate.ts";
@@ -62,6 +63,25 @@ function contract(newUrl) {
     expect(await store.read((queries) => readOwnership(queries, "b"))).toEqual({ records: [record], claims: [claim] });
     const remove = () => store.write([], (transaction) => removeClaim(transaction, "c"));
     expect([await remove(), await remove()]).toEqual([true, false]);
+  });
+
+  it("gives every family whole, also one that is longer than a page, and one that is only claimed", async () => {
+    const store = await open();
+    const row = (name, version) => ({ backend: "b", family: `models/${name}`, kind: "models", name, version });
+    const versions = Array.from({ length: 2500 }, (_, index) => row("long", String(index)));
+    const change = JSON.stringify({ effect: "create", resource: { kind: "models", name: "new" }, isNewName: true });
+    await store.write([], async (transaction) => {
+      const rows = [row("a", ""), ...versions, row("z", ""), { ...row("other", ""), backend: "c" }];
+      await transaction.insertInto("resources").values(rows).execute();
+      await addClaim(transaction, [{ id: "1", backend: "b", family: "models/new", held_until: 1, change }]);
+    });
+    const families = await store.read((queries) => readAllFamilies(queries, "b"));
+    expect(families.map(([key, { entries }]) => `${key} ${entries.length}`)).toEqual([
+      "models/a 1",
+      "models/long 2500",
+      "models/z 1",
+      "models/new 1",
+    ]);
   });
 
   it("keeps users with their groups", async () => {
