@@ -40,7 +40,7 @@ it.each([
   ["https://login.microsoftonline.com/Organizations/v2.0", "your tenant's id or domain"],
   ["https://login.windows.net/", "must name one tenant"],
   ["https://login.windows.net/v2.0", "must name one tenant"],
-  ["https://login.windows.net/<tenant>", "must name one tenant"],
+  ["https://login.windows.net/<tenant>", "still holds a <placeholder>"],
   ["https://login.windows.net/contoso.com/oauth2/token", "must name one tenant"],
   ["http://login.windows.net/contoso.com", "loopback only"],
   ["contoso.com", "https URL"],
