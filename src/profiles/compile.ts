@@ -3,6 +3,7 @@ import type { Profile, ProfileDefinition, ProfileRequest, RequestNeed, Route, Ro
 import { compileExistence } from "./existence.ts";
 import { checkedName, requiredField } from "./fields.ts";
 import { compileListing } from "./listing.ts";
+import { rememberMatches } from "./match-cache.ts";
 import { readTarget } from "./path.ts";
 import { type RouteRow, type RouteTable, routeTableSchema } from "./route-table.ts";
 import { createRouter } from "./router.ts";
@@ -73,11 +74,11 @@ export function compileProfile(definition: ProfileDefinition): Profile {
     canonicalName: definition.canonicalName ?? ((name) => name),
     inventory: definition.inventory,
     inspect: definition.inspect ?? (table.Exists && compileExistence(table.Exists, table.Paths)),
-    match(method, written) {
+    match: rememberMatches((method, written) => {
       const target = readTarget(written);
       const found = findRoute(method, target);
       return { route: found?.entry.value ?? unknownRoute, parameters: found?.parameters ?? {}, query: target.query };
-    },
+    }),
   };
 }
 

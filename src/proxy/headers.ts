@@ -62,11 +62,14 @@ function namedByConnection(headers: IncomingHttpHeaders): string[] | undefined {
 
 /** CGI-style servers read `x_forwarded_user`, and some `x.forwarded.user`, as `x-forwarded-user`. */
 function plainName(name: string): string {
-  return name.replace(/[^a-z\d-]/g, "-");
+  return /[^a-z\d-]/.test(name) ? name.replace(/[^a-z\d-]/g, "-") : name;
 }
 
 /** A caller's text as a header value: printable ASCII stays, and anything else is percent-encoded UTF-8. */
 function asHeaderValue(text: string): string {
+  if (/^[!-$&-~]*$/.test(text)) {
+    return text;
+  }
   return text.replace(/[^ -$&-~]+|^ | $/g, (run) =>
     Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"),
   );

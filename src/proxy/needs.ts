@@ -17,12 +17,12 @@ export function readNeeds(
   caller: Caller,
   backend: Backend,
 ): RequestNeed[] | Promise<RequestNeed[]> {
-  const { method, request } = exchange;
-  const seen = { method, headers: request.headers, parameters, query };
+  const { method } = exchange;
+  const { headers } = exchange.request;
   if (access.isEnforced && access.assignments.grantsOf(caller).all.length === 0) {
-    return needsByAddress(route, { ...seen, body: async () => Buffer.alloc(0) });
+    return needsByAddress(route, { method, headers, parameters, query, body: async () => Buffer.alloc(0) });
   }
-  return route.needs({ ...seen, body: () => readBody(exchange, upstream.budget) }, backend);
+  return route.needs({ method, headers, parameters, query, body: () => readBody(exchange, upstream.budget) }, backend);
 }
 
 /** A caller with no role is refused whatever they ask, so they cost no memory and learn nothing of the backend. */

@@ -62,5 +62,5 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
   if (route.listing !== undefined) {
     return passListing(exchange, way, route.listing, ownership.viewer(caller));
   }
-  return pass(exchange, way);
+  await pass(exchange, way);
 }

@@ -122,3 +122,9 @@ export function startJoseProxy(backend, issuer) {
     return [process.execPath, program, String(port), backend, key, issuer.url];
   });
 }
+
+/** node:http and undici with no authentication. */
+export function startBareProxy(backend) {
+  const program = fileURLToPath(new URL("bare-proxy.js", import.meta.url));
+  return startServer(cores.proxy, (port) => [process.execPath, program, String(port), backend]);
+}

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { createLog, standardOutput } from "../../telemetry/log.ts";
 import { type SettingsFlags, withSettingsFlags } from "../settings-flags.ts";
@@ -21,6 +22,9 @@ export function addServeCommand(program: Command): void {
 }
 
 async function serve(flags: SettingsFlags): Promise<void> {
+  // In a burst before the code is warm, V8 concludes that requests live long, and from then on allocates them in the
+  // old generation. That costs a fifth of the CPU time of each, for the life of the process.
+  setFlagsFromString("--no-allocation-site-pretenuring");
   const read = (): Configuration => readConfiguration(sourcesFromFlags(flags, true));
   const configuration = read();
   const output = await standardOutput();
