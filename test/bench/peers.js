@@ -18,7 +18,7 @@ async function startServer(core, describe) {
   const child = spawn("taskset", ["-c", core, ...(await describe(port, file))], { stdio: "inherit", detached: true });
   const url = `http://127.0.0.1:${port}`;
   await eventually(() => fetch(url));
-  return { url, pid: child.pid, stop: () => stopProcess(child) };
+  return { url, pid: child.pid, warmUpSeconds: 5, stop: () => stopProcess(child) };
 }
 
 function startNginx(core, http) {

@@ -57,7 +57,7 @@ export async function seedStore(workspaces, url = `sqlite:${join(scratchFolder()
   return { Url: url };
 }
 
-/** Starts the built program as it ships, with metrics and the audit log on, and pins it to the proxy's core. */
+/** Starts the built program as it ships, with metrics and the audit log on, on one core, where compiling takes a while. */
 export async function startSidecar(backendUrl, issuer, more) {
   const rolegate = await startRolegate({
     Backend: { Url: backendUrl, Profile: backend },
@@ -66,5 +66,5 @@ export async function startSidecar(backendUrl, issuer, more) {
     ...more,
   });
   pin(rolegate.child.pid, cores.proxy);
-  return { ...rolegate, pid: rolegate.child.pid };
+  return { ...rolegate, pid: rolegate.child.pid, warmUpSeconds: 8 };
 }

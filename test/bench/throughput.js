@@ -1,7 +1,7 @@
 import { basic } from "../support/http-client.js";
 import { startOpenLdap } from "../support/openldap.js";
 import { bodyOf, interleave } from "./load.js";
-import { startApache, startHaproxy, startJoseProxy, startNginxProxy } from "./peers.js";
+import { startApache, startBareProxy, startHaproxy, startJoseProxy, startNginxProxy } from "./peers.js";
 import { residentMegabytes } from "./processes.js";
 import { printCosts, printTable } from "./report.js";
 import { admin, declaredRoles, range, seedStore, startSidecar } from "./site.js";
@@ -22,6 +22,7 @@ export async function peers({ backend, issuer, bearer, keep, pace }) {
     nginx,
     haproxy,
     rolegate,
+    { name: "node:http and undici, no authentication", ...keep(await startBareProxy(backend.url)), ...withToken },
     { name: "http-proxy with jose", ...keep(await startJoseProxy(backend.url, issuer)), ...withToken },
     { name: "Apache, LDAP", ...keep(await startApache(backend.url, directory)), ...withPassword },
     { name: "Rolegate, LDAP", ...keep(await startSidecar(backend.url, issuer, ldapSettings)), ...withPassword },
@@ -31,7 +32,7 @@ export async function peers({ backend, issuer, bearer, keep, pace }) {
 
   const direct = { name: "No proxy", url: backend.url, ...withToken };
   const paced = [direct, nginx, haproxy, rolegate].map((contender) => ({ ...contender, warmUpSeconds: 1 }));
-  const latencies = await interleave(paced, { ...pace, connections: 4, pauseInMs: 4 });
+  const latencies = await interleave(paced, { ...pace, connections: 4, pauseInMs: 3 });
   printTable(
     ["Paced load", "Requests a second", "p50 µs", "p99 µs", "Added at p99, µs"],
     latencies.map(({ name, rate, p50, p99 }) => [name, rate.toFixed(0), p50, p99, p99 - latencies[0].p99]),
@@ -53,15 +54,15 @@ export async function workloads({ backend, issuer, bearer, keep, pace }) {
   const member = [await bearer("mia", "team-7")];
   const crowd = await Promise.all(range(10_000, (index) => bearer(`caller-${index}`, "app-devs")));
 
-  const inBody = { path: "/openai/v1/chat/completions", body: bodyOf({ model: "model-7" }) };
-  const listing = { method: "GET", path: "/openai/v1/models", body: "", connections: 2 };
+  const inBody = { path: "/openai/v1/chat/completions", body: bodyOf({ model: "model-7" }), warmUpSeconds: 3 };
+  const listing = { method: "GET", path: "/openai/v1/models", body: "", connections: 2, warmUpSeconds: 2 };
   const contenders = [
     { name: "No roles", ...bare, credentials: rita },
     { name: "Reader declared", ...declared, credentials: rita },
     { name: "10,000 assignments, 1,000 workspaces, 100,000 resources", ...large, credentials: member },
     { name: "The same, with the model named in the body", ...large, credentials: member, ...inBody },
     { name: "API key", ...declared, credentials: [`Bearer ${key}`] },
-    { name: "10,000 different callers", ...declared, credentials: crowd, warmUpSeconds: 6 },
+    { name: "10,000 different callers", ...declared, credentials: crowd, warmUpSeconds: 10 },
     { name: "A refusal, audited", ...declared, credentials: [await bearer("nick", "sales")], status: 403 },
     { name: "A listing of 10,000 items, filtered", ...large, credentials: member, ...listing },
   ];
