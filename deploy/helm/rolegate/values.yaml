@@ -30,7 +30,7 @@ store:
 
 ports: { http: 8080, admin: 9090 }
 resources:
-  requests: { cpu: 100m, memory: 128Mi }
+  requests: { cpu: 100m, memory: 160Mi }
   limits: { memory: 512Mi }
 securityContext:
   allowPrivilegeEscalation: false
