@@ -26,6 +26,8 @@ export interface Claims {
   settleLapsed(claims: readonly Claim[], backend: Backend): Promise<void>;
   /** Starts renewing and settling. `isAlone` means that any claim on record was left by a process that has died. */
   start(backend: Backend, isAlone: boolean): Promise<void>;
+  /** Leaves lapsed claims to newer settings, and goes on renewing those of its own requests. */
+  handOver(): void;
   stop(): Promise<void>;
 }
 
@@ -34,6 +36,7 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
   const attended = new Map<string, Attended>();
   const settling = new Map<string, Promise<void>>();
   const upkeep = new Set<Promise<void>>();
+  let isHandedOver = false;
   let timer: NodeJS.Timeout | undefined;
 
   async function hold(claim: Claim, heldUntil: number): Promise<Claim> {
@@ -130,8 +133,11 @@ export function createClaims(records: Records, settlement: Settlement, log: Log)
       }
       timer = setInterval(() => {
         keepUp();
-        void settleLapsed(records.openClaims(), backend);
+        void settleLapsed(isHandedOver ? [] : records.openClaims(), backend);
       }, upkeepIntervalInMs).unref();
+    },
+    handOver() {
+      isHandedOver = true;
     },
     async stop() {
       clearInterval(timer);

@@ -35,6 +35,8 @@ export interface Ownership {
   readonly register: Register;
   /** Starts settling claims in the background. `isAlone` means that any claim on record was left by a dead process. */
   start(backend: Backend, isAlone: boolean): Promise<void>;
+  /** Stops settling claims in the background, since newer settings now do. */
+  handOver(): void;
   stop(): Promise<void>;
 }
 
@@ -55,6 +57,7 @@ export async function openOwnership(options: OwnershipOptions): Promise<Ownershi
     viewer: (caller) => createViewer(caller, policy, judge, records),
     register: createRegister({ records, profile, policy, judge, accessLock: options.accessLock }),
     start: claims.start,
+    handOver: claims.handOver,
     stop: claims.stop,
   };
 }

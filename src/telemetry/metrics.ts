@@ -66,7 +66,7 @@ export function createMetrics(version: string, state: () => State): Metrics {
   const unresolved = gauge("unresolved_groups", "Declared groups that are missing or ambiguous in their directory.");
   const auditMode = gauge("audit_mode", "1 while Authorization.Mode is Audit, and nothing is refused.");
   const storeAge = gauge("store_age_seconds", "The time since memory was last known to agree with the store.");
-  const reloaded = gauge("config_last_reload_successful", "0 while the settings on disk are not those in force.");
+  const reloaded = gauge("config_last_reload_successful", "0 while the last reload has failed.");
   reloaded.set(1);
   gauge("build_info", "Always 1.", ["version", "node"]).set({ version, node: process.versions.node }, 1);
 

@@ -113,6 +113,27 @@ describe("a reload", () => {
     expect(await rolegate.metric("rolegate_audit_mode")).toBe(1);
   });
 
+  it("guards a file that was empty at the start, once it has held settings", async () => {
+    const roles = join(scratchFolder(), "roles.json");
+    writeFileSync(roles, "");
+    const { awaitReload, infer } = await start({ Authorization: undefined }, { earlierFiles: [roles] });
+    await awaitReload("success", () => writeFileSync(roles, '{"Authorization": {"DefaultRole": "None"}}'));
+    await awaitReload("failure", () => writeFileSync(roles, ""));
+    expect((await infer(team.nick)).reason).toBe("no_role");
+  });
+
+  it("leaves an open claim to the new settings, and asks the old backend nothing more", async () => {
+    const holdsNothing = ({ method, url }, response) =>
+      url.endsWith("/load") ? sendJson(response, 202, {}) : sendJson(response, method === "GET" ? 404 : 200, []);
+    const [old, next] = await Promise.all([startBackend(holdsNothing), startBackend(holdsNothing)]);
+    onTestFinished(() => Promise.all([old.stop(), next.stop()]));
+    const { rolegate, rewrite } = await start({ Backend: { Url: old.url, Profile: "open-inference" } });
+    await rewrite({ Backend: { Url: next.url, Profile: "open-inference" } });
+    await rolegate.send("POST", "/v2/repository/models/m/load", { as: team.carl });
+    await eventually(() => next.requests.filter(({ method }) => method === "GET").length >= 4);
+    expect(old.take()).toEqual([]);
+  });
+
   it("does not trade a working issuer for one that does not answer", async () => {
     const { rewrite, infer } = await start();
     const Issuers = [{ ...team.issuer.settings, Issuer: `http://127.0.0.1:${await freePort()}` }];

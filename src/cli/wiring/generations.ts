@@ -106,6 +106,7 @@ export async function openGeneration(
     retire() {
       isRetired = true;
       gate.access.stop();
+      gate.ownership.handOver();
       closeWhenUnused();
     },
     close,

@@ -43,7 +43,7 @@ export function startReloader(read: () => Configuration, target: Reloadable, met
   function readUsable(): Configuration {
     const next = read();
     // Without its roles, a file that is being rewritten would make everyone a Contributor.
-    const emptied = next.emptyFiles.find((file) => !atStart.emptyFiles.includes(file));
+    const emptied = next.emptyFiles.find((file) => !target.current().configuration.emptyFiles.includes(file));
     if (emptied !== undefined) {
       throw new SettingsError(`${emptied}: is empty. Put its settings back, or restart Rolegate to run without them.`);
     }

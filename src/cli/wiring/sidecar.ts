@@ -1,6 +1,6 @@
 import type { Server } from "node:http";
 import type { Socket } from "node:net";
-import { Server as TlsServer } from "node:tls";
+import { createSecureContext, Server as TlsServer } from "node:tls";
 import { createAdminServer } from "../../admin/admin-server.ts";
 import type { ProxySettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
@@ -99,6 +99,10 @@ export async function startSidecar(
 
   async function adopt(next: Generation): Promise<void> {
     const { Proxy: nextListeners, Log: nextLog } = next.configuration.settings;
+    // OpenSSL may refuse a pair that matches, and must do so before anything has changed.
+    for (const tls of [nextListeners.Tls, nextListeners.AdminTls]) {
+      createSecureContext({ cert: tls?.Certificate, key: tls?.Key });
+    }
     await next.gate.ownership.start(next.gate.backend, false);
     // Opening the audit file again is also how it is rotated.
     const nextAudit = openConfiguredAudit(next.configuration, output, log);
