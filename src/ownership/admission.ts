@@ -35,6 +35,11 @@ const longestWaitInMs = 10_000;
 /** Decides a request and, for a change, stores its claim. Anything that needs neither is answered from memory, at once. */
 export type Admit = (petition: Petition) => Admission | Promise<Admission>;
 
+/** The fault of a new name that the caller has sent to a workspace which does not exist. */
+export function noSuchWorkspace(name: string): Fault {
+  return new Fault("bad_request", `There is no workspace "${name}". Correct X-Rolegate-Workspace, or create it.`);
+}
+
 /** Makes the `Admit` of one backend. */
 export function createAdmit(
   records: Records,
@@ -53,10 +58,7 @@ export function createAdmit(
   /** Checked only once the caller may publish there, so that nobody else learns which workspaces exist. */
   function requireWorkspace({ isNewName, workspace }: Change): void {
     if (isNewName && workspace !== null && policy.workspaces.find(workspace) === undefined) {
-      throw new Fault(
-        "bad_request",
-        `There is no workspace "${workspace}". Correct X-Rolegate-Workspace, or create it.`,
-      );
+      throw noSuchWorkspace(workspace);
     }
   }
 

@@ -6,6 +6,7 @@ import { Fault } from "../policy/refusal.ts";
 import { writeScope } from "../policy/scope.ts";
 import { explainFinding, smallestRole } from "../policy/wording.ts";
 import type { Backend, Profile, ProfileRequest, RequestNeed, Route } from "../profiles/contract.ts";
+import { noSuchWorkspace } from "./admission.ts";
 import { type Disclosure, fullDisclosure } from "./disclosure.ts";
 import { decisive } from "./inquiry.ts";
 import type { Judgement } from "./judge.ts";
@@ -164,6 +165,6 @@ function nameAssignment({ id, subject, role, scope, origin }: Assignment, { rule
 function requireWorkspace(judgements: readonly Judgement[], { workspaces }: Access): void {
   const { need, facts, placedIn } = decisive(judgements);
   if (need.operation === "publish" && !facts?.nameExists && placedIn !== undefined && !workspaces.find(placedIn)) {
-    throw new Fault("bad_request", `There is no workspace "${placedIn}". Correct X-Rolegate-Workspace, or create it.`);
+    throw noSuchWorkspace(placedIn);
   }
 }

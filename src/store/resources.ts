@@ -7,13 +7,13 @@ export type RecordKey = Pick<ResourceRow, "family" | "name" | "version">;
 /** A record, without what its family says already. */
 export type RecordRow = Omit<ResourceRow, "backend" | "kind">;
 
-/** The ownership records and open claims of one backend, or of one family of names in it. */
+/** The ownership records and open claims of one family of names. */
 export async function readOwnership(
   queries: Queries,
   backend: string,
-  family?: string,
+  family: string,
 ): Promise<{ records: ResourceRow[]; claims: ClaimRow[] }> {
-  const where = family === undefined ? { backend } : { backend, family };
+  const where = { backend, family };
   // Claims are read first: one that is confirmed between the two queries then shows twice, instead of not at all.
   const claims = await queries
     .selectFrom("claims")

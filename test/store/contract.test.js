@@ -60,7 +60,10 @@ function contract(newUrl) {
       await addRecord(transaction, { ...record, owner: "second" });
       await addClaim(transaction, [claim]);
     });
-    expect(await store.read((queries) => readOwnership(queries, "b"))).toEqual({ records: [record], claims: [claim] });
+    expect(await store.read((queries) => readOwnership(queries, "b", record.family))).toEqual({
+      records: [record],
+      claims: [claim],
+    });
     const remove = () => store.write([], (transaction) => removeClaim(transaction, "c"));
     expect([await remove(), await remove()]).toEqual([true, false]);
   });

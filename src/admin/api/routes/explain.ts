@@ -10,6 +10,7 @@ import { demandSomewhere } from "../demand-somewhere.ts";
 import { findOwner } from "../find-owner.ts";
 import type { AdminGate } from "../parts.ts";
 import { ok, type Route, route } from "../route.ts";
+import { assignmentSchema } from "../schemas.ts";
 
 /** Each may take a look-up in the directory. A user's real groups, however many, come with `user` alone. */
 const mostGroups = 200;
@@ -27,16 +28,7 @@ const explanationSchema = z
     resource: z.object({ kind: z.string(), name: z.string(), version: z.string().optional() }).optional(),
     workspace: z.string().optional(),
     owner: z.enum(["caller", "other", "nobody"]).optional(),
-    assignment: z
-      .object({
-        id: z.string(),
-        user: z.string().optional(),
-        group: z.string().optional(),
-        role: z.string(),
-        scope: z.string(),
-        origin: z.enum(["built-in", "settings", "store"]),
-      })
-      .optional(),
+    assignment: assignmentSchema.omit({ workspace: true, problem: true }).optional(),
     smallestRole: z.string().optional(),
   })
   .meta({ id: "Explanation" });
