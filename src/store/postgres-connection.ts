@@ -55,15 +55,23 @@ export async function queryOrHangUp(
   }
 }
 
-/** Connections that are opened as they are needed. Nothing done with them waits without end, not even `destroy`. */
-export function openPool(config: pg.ClientConfig, { silenceInMs }: Patience, max: number): Queries {
+/**
+ * Connections that are opened as they are needed, each of which first runs `preamble`. Nothing done with them waits
+ * without end, not even `destroy`.
+ */
+export function openPool(config: pg.ClientConfig, { silenceInMs }: Patience, max: number, preamble?: string): Queries {
   const sockets = new Set<Socket>();
   function stream(): Socket {
     const socket = new Socket();
     sockets.add(socket);
     return socket.once("close", () => sockets.delete(socket));
   }
-  const pool = new pg.Pool({ ...config, max, stream });
+  const onConnect = async (client: pg.ClientBase): Promise<void> => {
+    if (preamble !== undefined) {
+      await queryOrHangUp(client as pg.Client, silenceInMs, preamble);
+    }
+  };
+  const pool = new pg.Pool({ ...config, max, stream, onConnect });
   // An error event that nobody hears ends the process. Whoever uses the connection gets the error from their query.
   pool.on("error", () => undefined);
   pool.on("connect", (client) => client.on("error", () => undefined));

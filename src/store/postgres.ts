@@ -14,6 +14,12 @@ const patiences = {
 /** Reading a large table may take long, as long as rows keep coming. */
 const mirrorPatience: Patience = { ...patiences.requests, statementInMs: 120_000 };
 
+/**
+ * Until it has statistics, as after a copy or a restore, PostgreSQL would sort a whole table for each page of it.
+ * It makes any sort that remains look costly enough to be compiled, hence the second setting.
+ */
+const followIndexes = "set enable_sort = off; set jit = off";
+
 const mostConnections = 8;
 
 /** Keeps our advisory locks apart from those of other programs. It spells "rlgt". */
@@ -39,7 +45,7 @@ export function openPostgres(given: PostgresAddress, use: keyof typeof patiences
   const patience = patiences[use];
   const config = clientConfig(address, patience);
   const queries = openPool(config, patience, mostConnections);
-  const mirrorQueries = openPool(clientConfig(address, mirrorPatience), mirrorPatience, 1);
+  const mirrorQueries = openPool(clientConfig(address, mirrorPatience), mirrorPatience, 1, followIndexes);
 
   return {
     queries,

@@ -3,7 +3,7 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from "vitest";
 import { openDatabase } from "../../src/store/connect.ts";
 import { parsePostgresUrl } from "../../src/store/postgres-address.ts";
 import { openPostgresFeed } from "../../src/store/postgres-feed.ts";
-import { addClaim } from "../../src/store/resources.ts";
+import { addClaim, readRecordPages } from "../../src/store/resources.ts";
 import { openStore } from "../../src/store/store.ts";
 import { makeCertificates } from "../support/certificates.js";
 import { eventually } from "../support/loopback.js";
@@ -49,6 +49,23 @@ describeWith(postgresRequirement, "a PostgreSQL store", () => {
     const query = sql`select count(*) as held from pg_locks where locktype = 'advisory'`;
     const { rows } = await store.write(names, (transaction) => query.execute(transaction));
     expect(rows).toEqual([{ held: 1024 }]);
+  });
+
+  it("reads each record once as it loads them, even before it has statistics", async () => {
+    const store = await open();
+    const fill = `insert into resources (backend, family, kind, name, version)
+      select 'b', 'models/m' || number, 'models', 'm' || number, '' from generate_series(1, 20000) number`;
+    await runSql(url, `alter table resources set (autovacuum_enabled = off); ${fill}`);
+    const visited = sql`select seq_tup_read + idx_tup_fetch as count from pg_stat_xact_user_tables where relname = 'resources'`;
+    const counts = { loaded: 0 };
+    async function load(transaction) {
+      for await (const page of readRecordPages(transaction, "b")) {
+        counts.loaded += page.length;
+      }
+      counts.visited = (await visited.execute(transaction)).rows[0].count;
+    }
+    await store.mirror("records", { reloadAll: (queries) => queries.transaction().execute(load) });
+    expect(counts).toEqual({ loaded: 20_000, visited: 20_000 });
   });
 
   it("is reached by TLS under a private authority", async () => {
