@@ -3,6 +3,7 @@ import type { Exchange } from "./exchange.ts";
 import { filterReply } from "./filter.ts";
 import { deliver, forward, type Reply, type Upstream } from "./forward.ts";
 import { outcomeOfFailure, outcomeOfReply } from "./outcome.ts";
+import { endOfTurn } from "./turn.ts";
 import { tunnel } from "./upgrade.ts";
 
 /** Passes on a request whose reply is nothing to Rolegate. Only such a request can become a WebSocket. */
@@ -10,7 +11,9 @@ export async function pass(exchange: Exchange, upstream: Upstream): Promise<void
   if (exchange.upgradeHead !== undefined) {
     return tunnel(exchange, exchange.upgradeHead, upstream);
   }
-  deliver(exchange, await forward(exchange, upstream, "nothing"), upstream);
+  const reply = await forward(exchange, upstream, "nothing");
+  await endOfTurn();
+  deliver(exchange, reply, upstream);
 }
 
 /** Passes on a change. Its outcome is on record before the client hears of it. */
