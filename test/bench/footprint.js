@@ -45,6 +45,16 @@ async function millisecondsOf(count, work) {
   return median(times);
 }
 
+/** One reading would say only how long ago the last collection was. */
+async function residentOverAMillion(contender) {
+  const readings = [];
+  for (let sent = 0; sent < 1_000_000 && readings.length < 100; ) {
+    sent += (await load(contender, 5)).requests;
+    readings.push(residentMegabytes(contender.pid));
+  }
+  return median(readings);
+}
+
 /** Memory under an upload, open streams and a million requests. */
 export async function memory({ backend, issuer, bearer, keep }) {
   const rita = await bearer("rita", "app-devs");
@@ -63,19 +73,15 @@ export async function memory({ backend, issuer, bearer, keep }) {
 
   const busy = keep(await startSidecar(backend.url, issuer, { Authorization: declaredRoles }));
   const contender = { name: "A million requests", ...busy, credentials: [rita] };
-  await load(contender, 10);
-  const warm = residentMegabytes(busy.pid);
-  for (let sent = 0, turn = 0; sent < 1_000_000 && turn < 100; turn++) {
-    sent += (await load(contender, 5)).requests;
-  }
+  const [first, second] = [await residentOverAMillion(contender), await residentOverAMillion(contender)];
   printTable(
     ["Resident memory", "MB"],
     Object.entries({
       "At rest": atRest,
       "Growth during a 1 GB upload": uploading - atRest,
       "With 1,000 open streams": withStreams,
-      "Under load": warm,
-      "Growth over a million more requests": residentMegabytes(busy.pid) - warm,
+      "Under load, median over a million requests": first,
+      "Growth of that median over the next million": second - first,
     }).map(([name, value]) => [name, value.toFixed(0)]),
   );
 }

@@ -7,6 +7,7 @@ import { scratchFolder } from "../support/loopback.js";
 import { cores, cpuMicroseconds, median } from "./processes.js";
 
 const script = fileURLToPath(new URL("load.lua", import.meta.url));
+const leadInSeconds = 1;
 const credentialsFile = join(scratchFolder(), "credentials");
 
 /** A JSON body of 500 bytes. */
@@ -33,7 +34,10 @@ export async function load(contender, seconds, { connections = contender.connect
   return { ...result, cpu: pid && (cpuMicroseconds(pid) - before) / result.requests };
 }
 
-/** Warms every contender, then takes them in turn for each round, so that drift hits all alike. Gives the medians. */
+/**
+ * Warms every contender, then takes them in turn for each round, so that drift hits all alike. Gives the medians, and
+ * the CPU cost of each round.
+ */
 export async function interleave(contenders, { rounds, seconds, ...options }) {
   for (const contender of contenders) {
     await load(contender, contender.warmUpSeconds ?? 2);
@@ -41,6 +45,8 @@ export async function interleave(contenders, { rounds, seconds, ...options }) {
   const runs = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
     for (const [index, contender] of contenders.entries()) {
+      // While it waited for its turn, it closed its connections to the backend, and V8 shrank its heap.
+      await load(contender, leadInSeconds, options);
       runs[index].push(await load(contender, seconds, options));
     }
   }
@@ -48,6 +54,7 @@ export async function interleave(contenders, { rounds, seconds, ...options }) {
     const medianOf = (value) => median(runs[index].map(value));
     return {
       name,
+      cpuByRound: runs[index].map(({ cpu }) => cpu),
       cpu: medianOf(({ cpu }) => cpu),
       rate: medianOf(({ requests, seconds: took }) => requests / took),
       p50: medianOf(({ p50 }) => p50),

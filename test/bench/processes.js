@@ -28,6 +28,16 @@ export function cpuMicroseconds(pid) {
   return ticks.reduce((sum, count) => sum + count) * 10_000;
 }
 
+/** Starts counting. The result gives the share of the time since then in which a hypervisor kept the cores from us. */
+export function watchStolenTime() {
+  const ticks = () => readFileSync("/proc/stat", "utf8").split(/\s+/).slice(1, 9).map(Number);
+  const before = ticks();
+  return () => {
+    const spent = ticks().map((count, index) => count - before[index]);
+    return spent[7] / spent.reduce((sum, count) => sum + count);
+  };
+}
+
 /** A process's resident memory, in megabytes. */
 export function residentMegabytes(pid) {
   return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;

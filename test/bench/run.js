@@ -4,6 +4,7 @@ import { availableParallelism, cpus } from "node:os";
 import { startIssuer } from "../support/issuer.js";
 import { memory, stores } from "./footprint.js";
 import { startNginxBackend } from "./peers.js";
+import { watchStolenTime } from "./processes.js";
 import { range } from "./site.js";
 import { peers, workloads } from "./throughput.js";
 
@@ -22,7 +23,7 @@ if (availableParallelism() < 2 || programs.some((program) => spawnSync("which", 
   process.exit(2);
 }
 
-const pace = { rounds: Number(process.env.BENCH_ROUNDS ?? 5), seconds: Number(process.env.BENCH_SECONDS ?? 2) };
+const pace = { rounds: Number(process.env.BENCH_ROUNDS ?? 11), seconds: Number(process.env.BENCH_SECONDS ?? 1) };
 console.log(`${cpus()[0].model}, ${cpus().length} cores, Node.js ${process.versions.node}`);
 console.log(`Medians of ${pace.rounds} interleaved rounds of ${pace.seconds} s.`);
 
@@ -36,7 +37,9 @@ for (const name of chosen) {
     const issuer = keep(await startIssuer());
     const backend = keep(await startNginxBackend(range(10_000, (index) => `model-${index}`)));
     const bearer = async (sub, group) => `Bearer ${await issuer.token({ sub, groups: [group] })}`;
+    const stolenShare = watchStolenTime();
     await sections[name]({ backend, issuer, bearer, keep, pace });
+    console.log(`\nA hypervisor withheld ${(stolenShare() * 100).toFixed(0)}% of the cores' time during "${name}".`);
   } finally {
     for (const server of running.reverse()) {
       await server.stop();

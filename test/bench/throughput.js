@@ -34,8 +34,15 @@ export async function peers({ backend, issuer, bearer, keep, pace }) {
   const paced = [direct, nginx, haproxy, rolegate].map((contender) => ({ ...contender, warmUpSeconds: 1 }));
   const latencies = await interleave(paced, { ...pace, connections: 4, pauseInMs: 3 });
   printTable(
-    ["Paced load", "Requests a second", "p50 µs", "p99 µs", "Added at p99, µs"],
-    latencies.map(({ name, rate, p50, p99 }) => [name, rate.toFixed(0), p50, p99, p99 - latencies[0].p99]),
+    ["Paced load", "Requests a second", "p50 µs", "p99 µs", "Added at p99, µs", "CPU µs a request"],
+    latencies.map(({ name, rate, p50, p99, cpu }) => [
+      name,
+      rate.toFixed(0),
+      p50,
+      p99,
+      p99 - latencies[0].p99,
+      cpu?.toFixed(0) ?? "",
+    ]),
   );
 }
 
