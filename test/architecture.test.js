@@ -15,14 +15,16 @@ const mayImport = {
   identity: ["policy", "store", "config"],
   access: ["policy", "store"],
   ownership: ["policy", "store", "profiles"],
-  proxy: ["policy", "profiles", "identity", "access", "ownership"],
-  admin: ["policy", "store", "profiles", "identity", "access", "ownership"],
+  browser: ["policy", "identity"],
+  proxy: ["policy", "browser", "profiles", "identity", "access", "ownership"],
+  admin: ["policy", "config", "telemetry", "browser", "store", "profiles", "identity", "access", "ownership"],
+  console: [],
   demo: [],
 };
 
 function importsOf(folder) {
   return readdirSync(join(source, folder), { recursive: true })
-    .filter((name) => name.endsWith(".ts"))
+    .filter((name) => /\.tsx?$/.test(name))
     .flatMap((name) => {
       const file = join(source, folder, name);
       const found = readFileSync(file, "utf8").matchAll(/(?:import (type )?[^;]*?from |import\()"([^"]+)"/g);

@@ -2,6 +2,7 @@ import { createServer, type Server } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import { getRequestListener, type HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
+import { assetsPath, callbackPath, findAsset, type PageFile, pageFile } from "../browser/pages.ts";
 import type { ProxySettings } from "../config/settings.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
 import type { Api } from "./api/api.ts";
@@ -28,6 +29,11 @@ export function createAdminServer(settings: ProxySettings, parts: AdminParts): S
   app.get("/metrics", async (context) =>
     context.body(await parts.metrics.render(), 200, { "content-type": parts.metrics.contentType }),
   );
+  app.on("GET", ["/", callbackPath], () => responseOf(pageFile("console.html")));
+  app.get(`${assetsPath}*`, (context) => {
+    const asset = findAsset(context.req.path);
+    return asset === undefined ? context.notFound() : responseOf(asset);
+  });
   // Loaded on first use: its schemas would slow every start.
   let api: Promise<Api> | undefined;
   app.all("/api/v1/*", async (context) => {
@@ -49,4 +55,8 @@ export function createAdminServer(settings: ProxySettings, parts: AdminParts): S
     : createServer(options, listener);
   server.maxConnections = 1024;
   return server;
+}
+
+function responseOf({ body, headers }: PageFile): Response {
+  return new Response(body, { headers });
 }

@@ -12,6 +12,7 @@ export const authenticationSchema = z
     AzureActiveDirectory: entraSchema.optional(),
     Issuers: issuersSchema.default([]),
     MaxFailedLoginsPerMinute: z.int().min(1).default(10),
+    BrowserSignInLifetimeInHours: z.number().positive().max(720).default(12),
   })
   .check(
     rule(

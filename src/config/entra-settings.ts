@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { browserSignInSchema } from "./browser-sign-in-settings.ts";
 import { graphUrlOf, isSharedAuthority, tenantOf } from "./entra-authority.ts";
 import { protectedUrl, rule, secret, text, timeout } from "./fields.ts";
 import { withTraits } from "./traits.ts";
@@ -14,6 +15,7 @@ const entraKeys = z.object({
   Key: secret.optional(),
   GraphUrl: protectedUrl.refine((url) => !/[?#]/.test(url), "must have no query or fragment. Remove it.").optional(),
   TimeoutInSeconds: timeout.default(10),
+  BrowserSignIn: browserSignInSchema(["openid", "profile", "offline_access"]).optional(),
 });
 
 const entra = entraKeys

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { browserSignInSchema } from "./browser-sign-in-settings.ts";
 import { certificates, path, protectedUrl, text } from "./fields.ts";
 
 const issuer = z.object({
@@ -16,6 +17,7 @@ const issuer = z.object({
   Ca: certificates.optional(),
   // Kept as a path, because the token in it rotates.
   JwksTokenFile: path.optional(),
+  BrowserSignIn: browserSignInSchema(["openid", "profile", "email"]).optional(),
 });
 
 /** The `Authentication.Issuers` list. */

@@ -12,26 +12,31 @@ import { checkLimits, type Tree, tooDeep } from "./tree.ts";
  * `warnings`, so never silently. Throws `SettingsError`.
  */
 export function readTree(path: string, warnings?: string[]): Tree | undefined {
-  const text = readText(path, warnings).replace(/\r(?!\n)/g, "\n");
-  const source = fileSource(path, dirname(resolve(path)), text);
-  return parseWithinLimits(isJson(path, text) ? parseJson : parseYaml, source);
-}
-
-function readText(path: string, warnings: string[] | undefined): string {
   const file = readBytes(path);
   if ("failure" in file) {
     throw new SettingsError([{ where: path, message: file.failure }]);
   }
-  const text = decodeDocument(file.bytes);
+  return parseFile(path, file.bytes, warnings);
+}
+
+/** As `readTree`, for a file whose bytes are at hand. `path` only names it, and its ending says what it holds. */
+export function parseFile(path: string, bytes: Buffer, warnings?: string[]): Tree | undefined {
+  const text = decodeText(path, bytes, warnings).replace(/\r(?!\n)/g, "\n");
+  const source = fileSource(path, dirname(resolve(path)), text);
+  return parseWithinLimits(isJson(path, text) ? parseJson : parseYaml, source);
+}
+
+function decodeText(path: string, bytes: Buffer, warnings: string[] | undefined): string {
+  const text = decodeDocument(bytes);
   if (text !== undefined) {
     return text;
   }
-  const line = lineOfMixedEncoding(file.bytes);
+  const line = lineOfMixedEncoding(bytes);
   if (line !== undefined) {
     const message = "is not UTF-8, though other lines are. Retype this line's accents, and save the file as UTF-8.";
     throw new SettingsError([{ where: `${path}:${line}`, message }]);
   }
-  const guessed = decodeWindows1252(file.bytes);
+  const guessed = decodeWindows1252(bytes);
   if (guessed === undefined || warnings === undefined) {
     throw new SettingsError([{ where: path, message: "is not UTF-8 or UTF-16 text. Save it as UTF-8." }]);
   }

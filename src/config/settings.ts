@@ -20,6 +20,7 @@ import {
 import { keyMatches } from "./pem.ts";
 
 export type { ListenAddress } from "./addresses.ts";
+export type { BrowserSignInSettings } from "./browser-sign-in-settings.ts";
 export type { BackendCredential } from "./credential-settings.ts";
 
 const keyMatchesCertificate = rule<{ Certificate?: string; Key?: string }>(

@@ -129,6 +129,21 @@ export function toData(tree: Tree): unknown {
   return tree.kind === "list" ? tree.items.map(toData) : tree.value;
 }
 
+/** As `toData`, for a file that no schema checks. A key that comes twice is refused, since the last would hide the first. */
+export function toUnambiguousData(tree: Tree): unknown {
+  const seen = new Set<string>();
+  for (const { key, value } of tree.kind === "section" ? tree.entries : []) {
+    if (seen.has(key)) {
+      throw new SettingsError([{ where: value.origin.where, key, message: "is given twice. Keep one." }]);
+    }
+    seen.add(key);
+  }
+  if (tree.kind === "section") {
+    return Object.fromEntries(tree.entries.map(({ key, value }) => [key, toUnambiguousData(value)]));
+  }
+  return tree.kind === "list" ? tree.items.map(toUnambiguousData) : tree.value;
+}
+
 /** A path as people write it: `Authentication.Issuers[0].Name`. */
 export function keyName(path: KeyPath): string {
   const steps = path.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`));

@@ -1,6 +1,7 @@
 import type { Caller, Subject } from "../policy/caller.ts";
 import type { Refusal } from "../policy/refusal.ts";
 import type { IssueKey } from "./keys/issuing.ts";
+import type { BrowserSignIns } from "./sign-ins/browser.ts";
 import type { SignIns } from "./sign-ins/contract.ts";
 import type { SourcedName } from "./source-names.ts";
 
@@ -25,6 +26,7 @@ export interface Identity {
   /** Checks a name and password as `authenticate` checks Basic credentials: same sources, cache and limits. */
   signIn(name: string, password: string, clientAddress: string): Authentication | Promise<Authentication>;
   readonly signIns: SignIns;
+  readonly browser: BrowserSignIns;
   readonly issueKey: IssueKey;
   /** Splits a written name into its source and the name within it. A bare `admin` is the local one, if there is one. */
   locateUser(written: string): SourcedName;

@@ -20,6 +20,7 @@ import { createIssuer } from "./oidc/issuer.ts";
 import { createKeyDownload } from "./oidc/key-download.ts";
 import { noKeys, watchSigningKeys } from "./oidc/signing-keys.ts";
 import { createPasswords } from "./passwords.ts";
+import { createBrowserSignIns } from "./sign-ins/browser.ts";
 import { openSignIns, type SignInBackend } from "./sign-ins/sign-ins.ts";
 import { badCredential, type Source } from "./source.ts";
 import { meansLocalAdmin, parseName, primarySourceOf, type SourcedName } from "./source-names.ts";
@@ -61,7 +62,8 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
 
   const cache = createCallerCache(cacheLifetimeInMs, clearings, observer, log);
   const passwords = createPasswords({ settings, local, directory, cache });
-  const signIns = await openSignIns({ ...options, passwords, local, directory });
+  const providers = issuers.flatMap(({ provider }) => provider ?? []);
+  const signIns = await openSignIns({ ...options, passwords, local, directory, providers });
   const otherSources: Source[] = directory ? [directory, ...issuers] : issuers;
   const keyring = await openKeyring(store, backend.name);
   const keyHolders = createKeyHolders(local, otherSources);
@@ -109,6 +111,7 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
     primarySource,
     authenticate,
     signIns,
+    browser: createBrowserSignIns(signIns, providers, cache, settings.BrowserSignInLifetimeInHours * 3_600_000),
     issueKey: createKeyIssuer(store, backend.name, keyHolders),
     locateUser,
     forget,

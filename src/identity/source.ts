@@ -2,6 +2,7 @@ import type { JWTPayload } from "jose";
 import type { Caller, Subject } from "../policy/caller.ts";
 import { type Refusal, refusal } from "../policy/refusal.ts";
 import type { Authentication, Resolution } from "./contract.ts";
+import type { Provider } from "./oidc/provider.ts";
 
 /** A credential that its source has accepted. */
 export interface Proof {
@@ -38,6 +39,8 @@ export interface TokenSource extends Source {
   /** Whether claims, not yet verified, say that the token is for this source to check. */
   recognises(claims: JWTPayload): boolean;
   verify(token: string): Promise<Proof | Refused>;
+  /** Present if people can sign in through it with a browser. */
+  readonly provider: Provider | undefined;
   isReady(): boolean;
   close(): Promise<void>;
 }

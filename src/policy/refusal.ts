@@ -7,6 +7,7 @@ const statusByReason = {
   bad_request: 400,
   no_credential: 401,
   bad_credential: 401,
+  cross_site: 403,
   key_not_allowed: 403,
   wrong_password: 403,
   not_found: 404,

@@ -1,14 +1,20 @@
 import type { ServerResponse } from "node:http";
 import { TLSSocket } from "node:tls";
+import { type PageFile, pageFile, signInPath } from "../browser/pages.ts";
+import { isNavigation } from "../browser/provenance.ts";
 import type { Refusal } from "../policy/refusal.ts";
 import type { Profile } from "../profiles/contract.ts";
 import type { Decision } from "../telemetry/report.ts";
 import type { Exchange } from "./exchange.ts";
 
-const challenges = [
-  ...["www-authenticate", 'Bearer realm="Rolegate"'],
-  ...["www-authenticate", 'Basic realm="Rolegate", charset="UTF-8"'],
-];
+const bearerChallenge = ["www-authenticate", 'Bearer realm="Rolegate"'];
+const bothChallenges = [...bearerChallenge, "www-authenticate", 'Basic realm="Rolegate", charset="UTF-8"'];
+
+/** Beyond this, a return address is left out: gateways refuse long headers. */
+const longestReturn = 4000;
+
+/** The shape in which the admin API and the sign-in page are refused. */
+export const ownErrors: Pick<Profile, "errorBody"> = { errorBody: ({ reason, message }) => ({ reason, message }) };
 
 /** Answers with JSON, in the backend's place. */
 export function sendJson({ response, id }: Exchange, status: number, body: unknown, headers: string[] = []): void {
@@ -19,6 +25,12 @@ export function sendJson({ response, id }: Exchange, status: number, body: unkno
     ...headers,
   ]);
   response.end(text);
+}
+
+/** Answers with a file of the sign-in page. */
+export function sendFile({ response, id }: Exchange, status: number, file: PageFile, headers: string[] = []): void {
+  response.writeHead(status, [...Object.entries(file.headers).flat(), "x-request-id", id, ...headers]);
+  response.end(file.body);
 }
 
 function decisionOf({ status }: Refusal): Decision {
@@ -51,10 +63,35 @@ export function refuse(exchange: Exchange, refusal: Refusal, profile: Profile): 
     breakOff(response);
     return;
   }
-  const headers = ["x-rolegate-reason", refusal.reason, ...(refusal.status === 401 ? challenges : [])];
+  const headers = ["x-rolegate-reason", refusal.reason];
+  const mayGetPage = exchange.takesCookie && (refusal.status === 401 || refusal.status === 403);
+  if (mayGetPage && isNavigation(exchange.method, exchange.request.headers)) {
+    refuseWithPage(exchange, refusal, profile, headers);
+    return;
+  }
+  if (refusal.status === 401) {
+    headers.push(...challengesFor(exchange));
+  }
   const retryAfter = refusal.reason === "overloaded" ? 1 : refusal.retryAfterInSeconds;
   if (retryAfter !== undefined) {
     headers.push("retry-after", String(Math.ceil(retryAfter)));
   }
-  sendJson(exchange, refusal.status, profile.errorBody(refusal, exchange.target), headers);
+  sendJson(exchange, refusal.status, (exchange.errors ?? profile).errorBody(refusal, exchange.target), headers);
+}
+
+/** Offered Basic, a browser would put its own password box over the page whose sign-in has just ended. */
+function challengesFor({ request: { headers }, takesCookie }: Exchange): string[] {
+  const isBrowser = headers["sec-fetch-site"] !== undefined || headers.cookie?.includes("rolegate_");
+  return takesCookie && isBrowser ? bearerChallenge : bothChallenges;
+}
+
+/** Sends a person to sign in or, if they have, shows them why that is not enough. */
+function refuseWithPage(exchange: Exchange, refusal: Refusal, profile: Profile, headers: string[]): void {
+  if (refusal.status === 403) {
+    sendFile(exchange, 403, pageFile("sign-in.html", refusal.message), headers);
+    return;
+  }
+  const query = `?${new URLSearchParams({ return: exchange.target })}`;
+  const location = signInPath + (query.length <= longestReturn ? query : "");
+  sendJson(exchange, 302, profile.errorBody(refusal, exchange.target), [...headers, "location", location]);
 }

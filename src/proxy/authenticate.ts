@@ -1,3 +1,5 @@
+import type { TLSSocket } from "node:tls";
+import type { Visit } from "../browser/session.ts";
 import type { Authentication } from "../identity/contract.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
@@ -6,12 +8,12 @@ import type { Gate } from "./gate.ts";
  * Finds the caller. One whose source's declared groups are not yet known gets a fault, never the implicit role.
  * So does everyone once memory has been cut off from the store for too long, since any right may have been revoked.
  */
-export async function authenticate(
-  exchange: Exchange,
-  { store, identity, access, wait }: Gate,
-): Promise<Authentication> {
+export async function authenticate(exchange: Exchange, gate: Gate): Promise<Authentication> {
+  const { store, identity, access, wait } = gate;
   store.requireCurrent();
-  const answer = identity.authenticate(exchange.request.headers.authorization, exchange.clientAddress);
+  const { authorization } = exchange.request.headers;
+  const byCookie = authorization === undefined ? checkCookie(exchange, gate) : undefined;
+  const answer = byCookie ?? identity.authenticate(authorization, exchange.clientAddress);
   const authentication = answer instanceof Promise ? await wait(answer) : answer;
   if ("caller" in authentication) {
     exchange.caller = authentication.caller;
@@ -20,4 +22,18 @@ export async function authenticate(
     }
   }
   return authentication;
+}
+
+function checkCookie(exchange: Exchange, { sessions }: Gate): Authentication | Promise<Authentication> | undefined {
+  const { method, operation, upgradeHead } = exchange;
+  exchange.takesCookie = sessions !== undefined;
+  // The method alone does not say: some backends run a model, or change one, on a GET.
+  const isRead = (method === "GET" || method === "HEAD") && (operation === "list" || operation === "use");
+  return sessions?.authenticate(visitOf(exchange), isRead && upgradeHead === undefined);
+}
+
+/** An exchange, as signing in sees it. */
+export function visitOf({ method, request, clientAddress }: Exchange): Visit {
+  const isEncrypted = (request.socket as TLSSocket).encrypted === true;
+  return { method, headers: request.headers, clientAddress, isEncrypted };
 }

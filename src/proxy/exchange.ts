@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Fault } from "../policy/refusal.ts";
+import type { Profile } from "../profiles/contract.ts";
 import type { RequestReport } from "../telemetry/report.ts";
 import type { Peer } from "./peer.ts";
 
@@ -19,6 +20,10 @@ export interface Exchange extends Writable<RequestReport> {
   readonly peer: Peer;
   readonly upgradeHead: Buffer | undefined;
   awaitsContinue: boolean;
+  /** Whether it came without an `Authorization` header, to a place where a browser's sign-in would do instead. */
+  takesCookie: boolean;
+  /** Replaces the backend's shape of a refusal, for a client that is Rolegate's own page. */
+  errors: Pick<Profile, "errorBody"> | undefined;
   /** The request's body, once someone has asked for all of it. */
   body: Promise<Buffer> | undefined;
   /** How much of the memory for inspected bodies this exchange holds. */
@@ -49,6 +54,8 @@ export function openExchange(
     target: request.url ?? "",
     upgradeHead: arrival.upgradeHead,
     awaitsContinue: arrival.awaitsContinue ?? false,
+    takesCookie: false,
+    errors: undefined,
     body: undefined,
     heldBytes: 0,
     cancel: undefined,

@@ -1,4 +1,5 @@
 import type { Access } from "../access/access.ts";
+import type { Sessions } from "../browser/session.ts";
 import type { Identity } from "../identity/contract.ts";
 import type { Ownership } from "../ownership/ownership.ts";
 import type { Backend, Profile } from "../profiles/contract.ts";
@@ -11,6 +12,8 @@ export interface Gate {
   readonly profile: Profile;
   readonly store: Pick<Store, "requireCurrent">;
   readonly identity: Identity;
+  /** Absent where the backend needs each caller's own credential, which a cookie is not. */
+  readonly sessions: Sessions | undefined;
   readonly access: Access;
   readonly ownership: Ownership;
   readonly upstream: Upstream;

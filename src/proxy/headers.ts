@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { TLSSocket } from "node:tls";
+import { setsOwnCookie, withoutOwnCookies } from "../browser/cookies.ts";
 import type { Caller } from "../policy/caller.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Upstream } from "./forward.ts";
@@ -113,9 +114,14 @@ export function headersForBackend(
       alsoHopByHop?.includes(name) ||
       (plain !== name && plain.startsWith("content-")) ||
       (readsReply && droppedForReading.has(plain));
-    if (!isDropped) {
-      const value = String(given[name]);
+    if (isDropped) {
+      continue;
+    }
+    const value = String(given[name]);
+    if (name !== "cookie") {
       headers.push(name, name === "origin" && isOriginOf(value, host) ? new URL(upstream.pool.url).origin : value);
+    } else if (withoutOwnCookies(value) !== "") {
+      headers.push(name, withoutOwnCookies(value));
     }
   }
 
@@ -151,8 +157,9 @@ export function headersForClient(given: IncomingHttpHeaders, requestId: string, 
     ) {
       continue;
     }
-    if (typeof value !== "string") {
-      headers.push(...value.flatMap((one) => [name, one]));
+    if (typeof value !== "string" || name === "set-cookie") {
+      const values = [value].flat().filter((one) => name !== "set-cookie" || !setsOwnCookie(one));
+      headers.push(...values.flatMap((one) => [name, one]));
     } else {
       headers.push(name, name === "location" ? locationForClient(value, backendUrl) : value);
     }

@@ -1,3 +1,4 @@
+import type { Login } from "../identity/passwords.ts";
 import type { Permit, TokenIssuer } from "../identity/sign-ins/contract.ts";
 import type { Refused } from "../identity/source.ts";
 import { Fault } from "../policy/refusal.ts";
@@ -8,7 +9,8 @@ import { readBody } from "./request-body.ts";
 
 const largestBody = 64 * 1024;
 
-type Fields = readonly (readonly [key: string, value: unknown])[];
+/** The keys and values of a body, as they were written. */
+export type Fields = readonly (readonly [key: string, value: unknown])[];
 
 /** Checks the body of a login or refresh. */
 export async function askPermit(
@@ -22,9 +24,13 @@ export async function askPermit(
   if (step === "refresh") {
     return signIns.renew(issuer, textOf(fields, "refreshToken", 'Send {"refreshToken": "…"} as JSON.'));
   }
+  return signIns.begin(issuer, loginOf(fields), exchange.clientAddress);
+}
+
+/** The name and password in a body. */
+export function loginOf(fields: Fields): Login {
   const remedy = 'Send {"username": "…", "password": "…"} as JSON.';
-  const login = { name: textOf(fields, "username", remedy), password: textOf(fields, "password", remedy) };
-  return signIns.begin(issuer, login, exchange.clientAddress);
+  return { name: textOf(fields, "username", remedy), password: textOf(fields, "password", remedy) };
 }
 
 /** The refresh token in the query of a revocation, whether or not the client escaped it. */
@@ -35,7 +41,8 @@ export function tokenToRevoke({ target }: Exchange): string {
   return textOf(fields, "refreshToken", "Add ?refreshToken=… to the address.");
 }
 
-async function readFields(exchange: Exchange, { upstream }: Gate): Promise<Fields> {
+/** Reads the JSON body of a step of signing in. */
+export async function readFields(exchange: Exchange, { upstream }: Gate): Promise<Fields> {
   const bytes = await readBody(exchange, { ...upstream.budget, largestBody }).catch((error: unknown) => {
     if (error instanceof Fault && error.refusal.reason === "body_too_large") {
       throw new Fault("body_too_large", "The body of a login or refresh is over 64 KB. Send only its own fields.");
@@ -50,7 +57,8 @@ async function readFields(exchange: Exchange, { upstream }: Gate): Promise<Field
   return Object.entries(JSON.parse(bytes.toString()));
 }
 
-function textOf(fields: Fields, key: string, remedy: string): string {
+/** The text under a key, which ignores case. Throws a 400 with `remedy` if there is none. */
+export function textOf(fields: Fields, key: string, remedy: string): string {
   const [field, another] = fields.filter(([written]) => foldKey(written) === foldKey(key));
   if (another !== undefined) {
     throw ambiguousRequest(`it gives "${key}" twice. Send it once`);

@@ -4,6 +4,7 @@ import { refusal } from "../policy/refusal.ts";
 import type { LoginStep } from "../profiles/contract.ts";
 import { refuse, sendJson } from "./answers.ts";
 import { authenticate } from "./authenticate.ts";
+import { findBrowserRoute } from "./browser-routes.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
 import { answerLogin } from "./login-routes.ts";
@@ -28,6 +29,11 @@ export async function answerOwnRoute(exchange: Exchange, gate: Gate): Promise<vo
   if (loginStep !== undefined) {
     exchange.operation = "public";
     return answerLogin(exchange, gate, loginStep);
+  }
+  const browserRoute = gate.sessions && findBrowserRoute(exchange.method, path);
+  if (gate.sessions !== undefined && browserRoute !== undefined) {
+    exchange.operation = "public";
+    return browserRoute(exchange, gate, gate.sessions);
   }
   if (exchange.method !== "GET" || path !== "/_rolegate/whoami") {
     return refuse(

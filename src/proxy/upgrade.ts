@@ -4,6 +4,7 @@ import type { Socket } from "node:net";
 import { finished } from "node:stream";
 import { TLSSocket } from "node:tls";
 import { errors } from "undici";
+import { setsOwnCookie } from "../browser/cookies.ts";
 import { TokenRefused } from "./backend-credential.ts";
 import { BackendFault, type BackendPool } from "./backend-pool.ts";
 import { clientLeft } from "./client-watch.ts";
@@ -85,6 +86,7 @@ async function shakeHands(
       backendSocket.once("close", () => socket.destroySoon());
       reply.headers["x-request-id"] = exchange.id;
       delete reply.headers["x-rolegate-reason"];
+      reply.headers["set-cookie"] = reply.headers["set-cookie"]?.filter((cookie) => !setsOwnCookie(cookie)) ?? [];
       join?.call(outgoing, reply, backendSocket, rest);
     });
   });

@@ -3,9 +3,10 @@ import type { Database, Queries } from "./database.ts";
 import { ownershipAndLocalUsers } from "./migrations/1-ownership-and-local-users.ts";
 import { signIns } from "./migrations/2-sign-ins.ts";
 import { teams } from "./migrations/3-teams.ts";
+import { browserSignIns } from "./migrations/4-browser-sign-ins.ts";
 
 /** Migration N makes format N. A released one never changes; a new one goes at the end. */
-const migrations: readonly (readonly string[])[] = [ownershipAndLocalUsers, signIns, teams];
+const migrations: readonly (readonly string[])[] = [ownershipAndLocalUsers, signIns, teams, browserSignIns];
 
 /** The format that this release writes. */
 export const storeFormat: number = migrations.length;

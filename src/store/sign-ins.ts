@@ -65,6 +65,22 @@ export async function addSignIn(transaction: Queries, announce: Announce, row: S
   announce(signInsTopic, row.access_hash);
 }
 
+/** Replaces a sign-in's voucher. False if the sign-in has ended, or no longer has the voucher of `row`. */
+export async function replaceVoucher(
+  transaction: Queries,
+  announce: Announce,
+  { backend, access_hash, sealed_voucher }: SignInRow,
+  next: string,
+): Promise<boolean> {
+  const { numUpdatedRows } = await transaction
+    .updateTable("sign_ins")
+    .set({ sealed_voucher: next })
+    .where((row) => row.and({ backend, access_hash, sealed_voucher }))
+    .executeTakeFirst();
+  announce(signInsTopic, access_hash);
+  return numUpdatedRows > 0n;
+}
+
 /** Removes the sign-ins whose tokens have both expired. Mirrors need not hear of it, since they read the clock too. */
 export async function removeExpiredSignIns(transaction: Queries, now: number): Promise<void> {
   await transaction

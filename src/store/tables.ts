@@ -51,13 +51,16 @@ export interface SignInRow {
   access_hash: string;
   /** Null when the backend gave no refresh token. */
   refresh_hash: string | null;
-  issuer: "rolegate" | "backend";
+  /** `console` and `traffic` are the cookies of the two ports. */
+  issuer: "rolegate" | "backend" | "console" | "traffic";
   caller_id: string;
   source: string;
   /** The name by which the source finds the user. */
   login: string;
   /** Stands for a local user's password at the time of the login. */
   password_stamp: string | null;
+  /** For a sign-in through an issuer: its tokens, encrypted under a key that only the cookie gives. */
+  sealed_voucher: string | null;
   signed_in_at: number;
   access_expires_at: number;
   refresh_expires_at: number;

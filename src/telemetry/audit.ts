@@ -1,12 +1,15 @@
 import type { AuditSettings } from "../config/settings.ts";
 import type { Operation } from "../policy/need.ts";
 import { explainFinding } from "../policy/wording.ts";
+import type { Activity } from "./activity.ts";
 import { createGrounds } from "./grounds.ts";
 import { createLog, type Destination, type Log, openDestination } from "./log.ts";
 import type { AdminReport, Decision, RequestReport } from "./report.ts";
 
 /** What `Audit.Level: Changes` records even when it is allowed. An unknown route may be a change. */
 const changes: ReadonlySet<Operation> = new Set(["publish", "update", "delete", "configure", "unknown"]);
+
+const signingIn = /^(login|logout|session)\b/;
 
 /** A path is the caller's text, so a line holds only this much of it. */
 const longestPath = 2048;
@@ -18,8 +21,8 @@ export interface Audit {
   close(): void;
 }
 
-/** Opens the audit log: its file, or else the program's own output. */
-export function openAudit(settings: AuditSettings, output: Destination, log: Log): Audit {
+/** Opens the audit log: its file, or else the program's own output. `activity` hears of its refusals and changes. */
+export function openAudit(settings: AuditSettings, output: Destination, log: Log, activity: Activity): Audit {
   const file =
     settings.File === undefined
       ? undefined
@@ -51,7 +54,11 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
         reason: refusal?.reason ?? "allowed",
         status: report.status,
       };
-      lines.info(line, "%s", refusal?.message ?? `The admin API carried out ${report.action}.`);
+      const message = refusal?.message ?? `The admin API carried out ${report.action}.`;
+      lines.info(line, "%s", message);
+      if (isNews(line.reason, refusal !== undefined || (report.isChange && !signingIn.test(report.action)))) {
+        activity.note({ ...line, workspace: report.workspace }, message);
+      }
     },
     request(report) {
       const { decision, operation, caller, finding, refusal } = report;
@@ -76,9 +83,18 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
         status: report.status,
         ...groundsOf(report),
       };
-      lines.info(line, "%s", refusal?.message ?? (finding ? explainFinding(finding) : "No role is needed."));
+      const message = refusal?.message ?? (finding ? explainFinding(finding) : "No role is needed.");
+      lines.info(line, "%s", message);
+      if (isNews(line.reason, decision !== "allow" || changes.has(operation))) {
+        activity.note(line, message);
+      }
     },
   };
+}
+
+/** Browsers and many clients first try without a credential, which would bury every refusal that matters. */
+function isNews(reason: string, isRefusalOrChange: boolean): boolean {
+  return isRefusalOrChange && reason !== "no_credential" && reason !== "client_left";
 }
 
 /** An address that is not a plain path may carry a password, and a query may carry a token. */

@@ -41,6 +41,8 @@ export interface AdminReport
   readonly isChange: boolean;
   /** The role that allowed the call, or the nearest one that fell short. */
   readonly role?: string;
+  /** The folded name of the workspace in which that role was needed. */
+  readonly workspace?: string;
   /** What the call was about, beyond its path. It never holds a password or a key. */
   readonly object?: Readonly<Record<string, unknown>>;
 }

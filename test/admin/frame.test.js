@@ -28,7 +28,8 @@ describe("credentials", () => {
         open.push(path);
       }
     }
-    expect(open).toEqual(["/login", "/login/refreshToken"]);
+    const ofConsole = ["/session", "/session/start", "/session/finish"];
+    expect([...new Set(open)]).toEqual(["/login", "/login/refreshToken", ...ofConsole]);
   });
 
   it("come from a login, are renewed once, and end with a logout", async () => {

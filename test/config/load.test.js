@@ -33,7 +33,7 @@ describe("defaults", () => {
         SettleAfterInSeconds: 30,
       },
       Store: { MaxStaleInSeconds: 300, ConnectRetryInSeconds: 30, Url: `sqlite:${join(process.cwd(), "rolegate.db")}` },
-      Authentication: { Issuers: [], MaxFailedLoginsPerMinute: 10 },
+      Authentication: { Issuers: [], MaxFailedLoginsPerMinute: 10, BrowserSignInLifetimeInHours: 12 },
       Authorization: {
         CacheLifeTimeInMinutes: 5,
         Compatibility: "9.2",

@@ -63,6 +63,21 @@ describe("a store of format 1", () => {
   });
 });
 
+it("a store of format 3 is upgraded with its sign-ins", async () => {
+  const path = join(scratchFolder(), "rolegate.db");
+  const database = openSqlite(path);
+  await migrate(database, 3);
+  const texts = { backend: "b", access_hash: "a", refresh_hash: "r", issuer: "rolegate", password_stamp: "p" };
+  const times = { signed_in_at: 1, access_expires_at: 2, refresh_expires_at: 3 };
+  const row = { ...texts, ...times, caller_id: "local:u", source: "local", login: "ann" };
+  await database.queries.insertInto("sign_ins").values(row).execute();
+  await database.close();
+  const store = await openStore(`sqlite:${path}`);
+  const rows = await store.read((queries) => queries.selectFrom("sign_ins").selectAll().execute());
+  expect(rows).toEqual([{ ...row, sealed_voucher: null }]);
+  await store.close();
+});
+
 describe("a store that is opened to be read", () => {
   it("takes no write", async () => {
     const store = await openStore(`sqlite:${await newStoreFile()}`, { readOnly: true });

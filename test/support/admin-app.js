@@ -2,6 +2,7 @@ import { createApi } from "../../src/admin/api/api.ts";
 import { readConfiguration } from "../../src/cli/wiring/configuration.ts";
 import { openGate } from "../../src/cli/wiring/gate.ts";
 import { openStore } from "../../src/store/store.ts";
+import { createActivity } from "../../src/telemetry/activity.ts";
 import { openAudit } from "../../src/telemetry/audit.ts";
 import { createLog } from "../../src/telemetry/log.ts";
 import { createMetrics } from "../../src/telemetry/metrics.ts";
@@ -21,13 +22,15 @@ export async function openAdminApp(more, { store: sharedStore } = {}) {
   const log = createLog("info", output);
   const store = sharedStore ?? (await openStore("sqlite::memory:"));
   const { gate, close } = await openGate(configuration, { store, log, observer: createMetrics("test", () => ({})) });
+  const activity = createActivity();
   const app = createApi({
     gate: () => ({ ...gate, settings }),
     store,
     backendName,
     version: "test",
     log,
-    audit: openAudit(settings.Audit, output, log),
+    audit: openAudit(settings.Audit, output, log, activity),
+    activity,
     clientAddressOf: () => "127.0.0.1",
   });
 

@@ -10,7 +10,8 @@ import type { Queries } from "../../store/database.ts";
 import { localLocks, type Writer } from "../../store/local-users.ts";
 import type { Call } from "./call.ts";
 import { administrationOf } from "./change.ts";
-import { demand, grantsOf, may } from "./demand.ts";
+import { demand } from "./demand.ts";
+import { somewhere } from "./demand-somewhere.ts";
 import { inTurn } from "./turns.ts";
 
 const minPasswordLength = 8;
@@ -41,14 +42,20 @@ export function changeAccounts<Result>(
 /** Refuses with 403 unless the caller may read assignments somewhere, and so needs to know whom there is to assign. */
 export function demandAccountReader(call: Call, deed: string): void {
   const action = managementActions.readAssignments;
-  const place = grantsOf(call).all.find(({ scope }) => may(call, action, scope));
-  demand(call, action, place?.scope ?? globalScope, deed);
+  demand(call, action, somewhere(call, action) ?? globalScope, deed);
 }
 
 /** Refuses an API key with 403. What could make another credential would outlive its own revocation. */
 export function refuseKey({ caller }: Call, deed: string): void {
   if (caller.key !== undefined) {
     throw new Fault("key_not_allowed", `An API key cannot ${deed}. Sign in with a password or a token.`);
+  }
+}
+
+/** Refuses with 403 an API key that is narrowed, which is no way to the rest of its holder's affairs. */
+export function refuseNarrowedKey({ caller: { key } }: Call, deed: string): void {
+  if (key?.isConsumeOnly || key?.scope !== undefined) {
+    throw new Fault("key_not_allowed", `A narrowed API key cannot ${deed}. Use another credential.`);
   }
 }
 

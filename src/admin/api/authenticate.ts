@@ -1,10 +1,19 @@
+import { createSessions, type Sessions } from "../../browser/session.ts";
 import type { Caller } from "../../policy/caller.ts";
 import { type PublicCall, Refused } from "./call.ts";
 
-/** Finds the caller as the traffic port does, or refuses the call. */
-export async function authenticate({ gate, store, headers, clientAddress, audited }: PublicCall): Promise<Caller> {
+/** The sign-ins of the console. */
+export function sessionsOf({ backendName, gate }: PublicCall): Sessions {
+  return createSessions("console", backendName, gate.identity);
+}
+
+/** Finds the caller as the traffic port does, but by the console's cookie and not by that port's, or refuses the call. */
+export async function authenticate(call: PublicCall): Promise<Caller> {
+  const { gate, store, method, headers, clientAddress, audited } = call;
   store.requireCurrent();
-  const authentication = await gate.identity.authenticate(headers.get("authorization") ?? undefined, clientAddress);
+  const { authorization } = headers;
+  const byCookie = authorization === undefined ? sessionsOf(call).authenticate(call, method === "GET") : undefined;
+  const authentication = await (byCookie ?? gate.identity.authenticate(authorization, clientAddress));
   if ("refusal" in authentication) {
     throw new Refused(authentication.refusal);
   }

@@ -21,6 +21,7 @@ export function demand(call: Call, action: string, scope: Scope, deed: string): 
   const need = { operation: "manage", action, scope } as const;
   const verdict = decide(grantsOf(call), need);
   call.audited.role = (verdict.allowed ? verdict.grant : verdict.nearest)?.role.name;
+  call.audited.workspace = scope[1];
   if (!verdict.allowed) {
     throw new Fault(verdict.reason, explainManagementDenial(need, verdict, deed));
   }

@@ -19,7 +19,7 @@ export interface Page<Item> {
 }
 
 /** The schema of a page of `item`. */
-export function pageSchema(item: z.ZodType): z.ZodType {
+export function pageSchema(item: z.ZodType): z.ZodObject {
   return z.object({ items: z.array(item), total: z.number().int(), next: z.string().nullable() });
 }
 

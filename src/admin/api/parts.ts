@@ -5,6 +5,7 @@ import type { Identity } from "../../identity/contract.ts";
 import type { Ownership } from "../../ownership/ownership.ts";
 import type { Backend, Profile } from "../../profiles/contract.ts";
 import type { Store } from "../../store/store.ts";
+import type { Activity } from "../../telemetry/activity.ts";
 import type { Audit } from "../../telemetry/audit.ts";
 import type { Log } from "../../telemetry/log.ts";
 
@@ -27,6 +28,7 @@ export interface ApiParts {
   readonly version: string;
   readonly log: Log;
   readonly audit: Pick<Audit, "admin">;
+  readonly activity: Activity;
   /** The nearest address that is not one of `Proxy.TrustedProxies`. */
   clientAddressOf(request: IncomingMessage): string;
 }

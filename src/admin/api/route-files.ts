@@ -1,6 +1,8 @@
 import type { Route } from "./route.ts";
 import { actionRoutes } from "./routes/actions.ts";
+import { activityRoutes } from "./routes/activity.ts";
 import { assignmentRoutes } from "./routes/assignments.ts";
+import { backendRouteRoutes } from "./routes/backend-routes.ts";
 import { cacheRoutes } from "./routes/cache.ts";
 import { explainRoutes } from "./routes/explain.ts";
 import { groupRoutes } from "./routes/groups.ts";
@@ -10,6 +12,7 @@ import { meRoutes } from "./routes/me.ts";
 import { ownerRoutes } from "./routes/owners.ts";
 import { passwordRoutes } from "./routes/password.ts";
 import { roleRoutes } from "./routes/roles.ts";
+import { sessionRoutes } from "./routes/session.ts";
 import { userRoutes } from "./routes/users.ts";
 import { workspaceRoutes } from "./routes/workspaces.ts";
 
@@ -17,6 +20,7 @@ import { workspaceRoutes } from "./routes/workspaces.ts";
 export const routeFiles: readonly (readonly Route[])[] = [
   // Signing in
   loginRoutes,
+  sessionRoutes,
   meRoutes,
   // Accounts and their credentials
   passwordRoutes,
@@ -32,4 +36,6 @@ export const routeFiles: readonly (readonly Route[])[] = [
   // Resources and verdicts
   ownerRoutes,
   explainRoutes,
+  backendRouteRoutes,
+  activityRoutes,
 ];

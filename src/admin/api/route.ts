@@ -5,6 +5,7 @@ import type { Call, PublicCall } from "./call.ts";
 export interface Reply {
   readonly status: 200 | 201 | 204;
   readonly body?: unknown;
+  readonly setCookies?: readonly string[];
 }
 
 /** 200, with a body. */

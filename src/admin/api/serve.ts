@@ -31,15 +31,18 @@ export async function serve(
   const givenId = headers.get("x-request-id") ?? "";
   const id = wellFormedId.test(givenId) ? givenId : randomUUID();
   const clientAddress = parts.clientAddressOf(context.env.incoming);
-  const { store, backendName, log } = parts;
+  const { store, backendName, log, activity } = parts;
   const call: PublicCall = {
     id,
     clientAddress,
-    headers,
+    method,
+    headers: Object.fromEntries(headers),
+    isEncrypted: url.startsWith("https:"),
     gate: parts.gate(),
     store,
     backendName,
     log,
+    activity,
     audited: {},
     demanded: [],
   };
@@ -53,8 +56,13 @@ export async function serve(
   const target = new URL(url).pathname;
   parts.audit.admin({ ...call.audited, ...purpose, id, clientAddress, method, target, status, refusal: refused });
   return "reason" in outcome
-    ? respond(id, status, { reason: outcome.reason, message: outcome.message }, headersOf(outcome))
-    : respond(id, status, outcome.body, {});
+    ? respond(id, status, { reason: outcome.reason, message: outcome.message }, Object.entries(headersOf(outcome)))
+    : respond(
+        id,
+        status,
+        outcome.body,
+        outcome.setCookies?.map((cookie) => ["set-cookie", cookie]),
+      );
 }
 
 function refusalOf({ id, log }: PublicCall, error: unknown): Refusal {
@@ -78,13 +86,15 @@ function headersOf({ status, reason, retryAfterInSeconds }: Refusal): Record<str
   };
 }
 
-function respond(id: string, status: number, body: unknown, more: Record<string, string>): Response {
+function respond(id: string, status: number, body: unknown, more: [string, string][] = []): Response {
   const headers = {
     "cache-control": "no-store",
     "x-content-type-options": "nosniff",
     "x-request-id": id,
     ...(body !== undefined && { "content-type": "application/json; charset=utf-8" }),
-    ...more,
   };
-  return new Response(body === undefined ? null : JSON.stringify(body), { status, headers });
+  return new Response(body === undefined ? null : JSON.stringify(body), {
+    status,
+    headers: [...Object.entries(headers), ...more],
+  });
 }

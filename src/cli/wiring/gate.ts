@@ -1,5 +1,6 @@
 import { openAccess } from "../../access/access.ts";
 import { accessLock } from "../../access/last-administrator.ts";
+import { createSessions } from "../../browser/session.ts";
 import { SettingsError } from "../../config/settings-error.ts";
 import type { Identity, IdentityObserver } from "../../identity/contract.ts";
 import { createIdentity, type IdentityOptions } from "../../identity/identity.ts";
@@ -89,9 +90,10 @@ export async function openGate(
   const upstream = openUpstream(configuration, log);
   const backend = createQuestions(upstream);
   const wait = createWaitingRoom(settings.Proxy.MaxWaitingRequests);
+  const sessions = Credential.Type === "Caller" ? undefined : createSessions("traffic", backendName, identity);
 
   return {
-    gate: { profile, store, identity, access, ownership, upstream, backend, wait },
+    gate: { profile, store, identity, sessions, access, ownership, upstream, backend, wait },
     async close() {
       access.stop();
       await ownership.stop();

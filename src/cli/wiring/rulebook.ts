@@ -3,13 +3,13 @@ import { compileRulebook, type DeclaredRole, type Remark, type Rulebook } from "
 import type { LoadedSettings } from "../../config/load.ts";
 import { readTree } from "../../config/read-tree.ts";
 import { type Problem, SettingsError } from "../../config/settings-error.ts";
-import { keyName, toData } from "../../config/tree.ts";
+import { keyName, toUnambiguousData } from "../../config/tree.ts";
 import { Fault } from "../../policy/refusal.ts";
 
 /** The content of a JSON or YAML role file, as plain data. Throws a `SettingsError` when it cannot be read. */
 export function readRoleFile(path: string): unknown {
   const tree = readTree(path);
-  return tree === undefined ? [] : toData(tree);
+  return tree === undefined ? [] : toUnambiguousData(tree);
 }
 
 /** Reads the role files and compiles `Authorization`. Throws a `SettingsError` that lists every problem. */

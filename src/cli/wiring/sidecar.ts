@@ -4,10 +4,12 @@ import { createSecureContext, Server as TlsServer } from "node:tls";
 import { createAdminServer } from "../../admin/admin-server.ts";
 import type { ProxySettings } from "../../config/settings.ts";
 import { SettingsError } from "../../config/settings-error.ts";
+import { ownErrors } from "../../proxy/answers.ts";
 import { createListener, largestHead, type Observer } from "../../proxy/listener.ts";
 import { createPeerReader } from "../../proxy/peer.ts";
 import { refuseUnreadable } from "../../proxy/unreadable.ts";
 import type { Store } from "../../store/store.ts";
+import { type Activity, createActivity } from "../../telemetry/activity.ts";
 import { type Audit, openAudit } from "../../telemetry/audit.ts";
 import { createLog, type Destination, describeError, type Log } from "../../telemetry/log.ts";
 import { createMetrics } from "../../telemetry/metrics.ts";
@@ -43,7 +45,8 @@ export async function startSidecar(
     storeAgeInSeconds: store.ageInMs() / 1000,
   }));
   const surroundings = { store, log, observer: metrics };
-  let audit = openConfiguredAudit(configuration, output, log);
+  const activity = createActivity();
+  let audit = openConfiguredAudit(configuration, output, log, activity);
   let current = await openGeneration(configuration, surroundings);
   let hasBeenReady = false;
   let isDraining = false;
@@ -79,11 +82,12 @@ export async function startSidecar(
       version,
       log,
       audit: { admin: (report) => audit.admin(report) },
+      activity,
       clientAddressOf: (request) => readPeer(request).clientAddress,
     },
   });
   admin.on("clientError", (error: Error, socket: Socket) => {
-    refuseUnreadable(error, socket, { errorBody: ({ reason, message }) => ({ reason, message }) });
+    refuseUnreadable(error, socket, ownErrors);
   });
 
   const url = await listen(traffic.server, "Listen", configuration);
@@ -105,7 +109,7 @@ export async function startSidecar(
     }
     await next.gate.ownership.start(next.gate.backend, false);
     // Opening the audit file again is also how it is rotated.
-    const nextAudit = openConfiguredAudit(next.configuration, output, log);
+    const nextAudit = openConfiguredAudit(next.configuration, output, log, activity);
     renewCertificate(traffic.server, nextListeners.Tls);
     renewCertificate(admin, nextListeners.AdminTls);
     audit.close();
@@ -138,9 +142,14 @@ function renewCertificate(server: Server, tls: ProxySettings["Tls"]): void {
   }
 }
 
-function openConfiguredAudit({ settings, locate }: Configuration, output: Destination, log: Log): Audit {
+function openConfiguredAudit(
+  { settings, locate }: Configuration,
+  output: Destination,
+  log: Log,
+  activity: Activity,
+): Audit {
   try {
-    return openAudit(settings.Audit, output, log);
+    return openAudit(settings.Audit, output, log, activity);
   } catch (error) {
     const message = `cannot be opened: ${describeError(error)}. Create its folder, and let Rolegate write there.`;
     throw new SettingsError([{ where: locate(["Audit", "File"]), key: "Audit.File", message }]);

@@ -3,7 +3,7 @@ import { badCredential, type Refused } from "../source.ts";
 import type { Principal } from "./directory.ts";
 import { objectIdOf } from "./object-id.ts";
 
-/** What a verified access token says about its holder. */
+/** What a verified token says about its holder. */
 export interface Holder extends Principal {
   readonly name: string;
   /** The object ids in the `groups` claim. */
@@ -12,15 +12,18 @@ export interface Holder extends Principal {
   readonly groupList: "complete" | "unknown" | "overage";
 }
 
+/** An ID token counts only in a browser's sign-in, for which Rolegate fetched it itself. */
+export type TokenKind = "access" | "id";
+
 /** Reads the claims of either token version. */
-export function holderOf(claims: JWTPayload): Holder | Refused {
+export function holderOf(claims: JWTPayload, kind: TokenKind = "access"): Holder | Refused {
   const id = objectIdOf(claims.oid);
   if (id === undefined) {
     return badCredential('The token\'s "oid" claim is not an object id. Get a token that has a valid one.');
   }
   // An ID token has the same audience, and lacks `scp` as an app-only token does, but it names no calling app.
   const callingApp = firstText(claims.appid, claims.azp);
-  if (callingApp === undefined && claims.scp === undefined && claims.idtyp !== "app") {
+  if (kind === "access" && callingApp === undefined && claims.scp === undefined && claims.idtyp !== "app") {
     return badCredential("This is an ID token, which is meant for the client alone. Send an access token.");
   }
   const listed: unknown[] = claims.groups === undefined ? [] : [claims.groups].flat();
@@ -29,7 +32,8 @@ export function holderOf(claims: JWTPayload): Holder | Refused {
   }
 
   const userName = firstText(claims.upn, claims.unique_name, claims.preferred_username);
-  const isApp = claims.idtyp === "app" || (claims.idtyp !== "user" && claims.scp === undefined && !userName);
+  const isSurelyUser = kind === "id" || claims.idtyp === "user" || claims.scp !== undefined || userName !== undefined;
+  const isApp = claims.idtyp === "app" || !isSurelyUser;
   const groupIds = listed.flatMap((group) => objectIdOf(group) ?? []);
   const hasOverage = Object.hasOwn(Object(claims._claim_names), "groups") || Boolean(claims.hasgroups);
   const isComplete = claims.groups !== undefined && groupIds.length === listed.length;

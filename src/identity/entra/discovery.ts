@@ -12,6 +12,7 @@ export interface Discovery {
   readonly issuer: string;
   readonly tenantId: string;
   readonly keyUrl: string;
+  readonly document: Record<string, unknown>;
 }
 
 /** Where a tenant's discovery document is. `authority` has no `/v2.0` and no trailing slash. */
@@ -26,8 +27,8 @@ export function writtenTenantId(authority: string): string | undefined {
 
 /** Fetches a discovery document. Its issuer never equals the Authority, so the tenant's id is what is compared. */
 export async function discover(client: DocumentClient, authority: string, version: TokenVersion): Promise<Discovery> {
-  const document = await client.getJson(discoveryUrlOf(authority, version));
-  const { issuer, jwks_uri: keyUrl } = Object(document) as Record<string, unknown>;
+  const document: Record<string, unknown> = Object(await client.getJson(discoveryUrlOf(authority, version)));
+  const { issuer, jwks_uri: keyUrl } = document;
   const tenantId = objectIdOf(/\/([^/]+)(?:\/v2\.0)?\/?$/.exec(String(issuer))?.[1]);
   if (typeof issuer !== "string" || tenantId === undefined || tenantId !== (writtenTenantId(authority) ?? tenantId)) {
     const found = String(JSON.stringify(issuer)).slice(0, 200);
@@ -36,5 +37,5 @@ export async function discover(client: DocumentClient, authority: string, versio
   if (typeof keyUrl !== "string" || !URL.canParse(keyUrl) || !isSafeKeyUrl(new URL(keyUrl), new URL(authority))) {
     throw new Error("its jwks_uri must use HTTPS, and may be on loopback only if the Authority is");
   }
-  return { issuer, tenantId, keyUrl };
+  return { issuer, tenantId, keyUrl, document };
 }

@@ -1,14 +1,14 @@
-import { decodeJwt } from "jose";
-import type { EntraSettings } from "../../config/settings.ts";
+import type { BrowserSignInSettings, EntraSettings } from "../../config/settings.ts";
 import type { Caller, Subject } from "../../policy/caller.ts";
 import { Fault } from "../../policy/refusal.ts";
 import type { Log } from "../../telemetry/log.ts";
 import type { Clearings } from "../clearings.ts";
 import type { IdentityObserver, Resolution } from "../contract.ts";
+import { createProvider, type Provider } from "../oidc/provider.ts";
 import { badCredential, type Proof, type Refused, type TokenSource } from "../source.ts";
 import { keyOfName, writeName } from "../source-names.ts";
 import { acceptedAudiences } from "./audience.ts";
-import { holderOf } from "./claims.ts";
+import { holderOf, type TokenKind } from "./claims.ts";
 import { type Account, findAccount, findGroup, type Group, readAccount, readGroups } from "./directory.ts";
 import { type GraphLookup, openGraph } from "./graph.ts";
 import { shareLookups } from "./memberships.ts";
@@ -75,12 +75,12 @@ export function createEntraSource(settings: EntraSettings, surroundings: EntraSu
     };
   }
 
-  async function verify(token: string): Promise<Proof | Refused> {
-    const signed = await tenant.check(token, decodeJwt(token));
+  async function verify(token: string, audience: string[], kind: TokenKind): Promise<Proof | Refused> {
+    const signed = await tenant.check(token, audience);
     if ("refusal" in signed) {
       return signed;
     }
-    const holder = holderOf(signed.claims);
+    const holder = holderOf(signed.claims, kind);
     if ("refusal" in holder) {
       return holder;
     }
@@ -134,11 +134,20 @@ export function createEntraSource(settings: EntraSettings, surroundings: EntraSu
     return "problem" in found ? found : { key: keyOfName(subject.type, source, found.id) };
   }
 
+  function providerOf(client: BrowserSignInSettings): Provider {
+    // Entra's UserInfo endpoint has no claim that the ID token lacks.
+    const registration = { name: source, settings: client, home: settings.Authority, discover: tenant.document };
+    return createProvider({ ...registration, lacksClaims: () => false }, "Microsoft", ({ idToken }) =>
+      verify(idToken, [client.ClientId], "id"),
+    );
+  }
+
   return {
     name: source,
     // The issuer is unknown until discovery has answered, and another tenant's token deserves to be told so.
     recognises: ({ tid, aud }) => tid !== undefined && audiences.some((audience) => [aud].flat().includes(audience)),
-    verify,
+    verify: (token) => verify(token, audiences, "access"),
+    provider: settings.BrowserSignIn && providerOf(settings.BrowserSignIn),
     findUser,
     resolve,
     isReady: tenant.isReady,

@@ -1,4 +1,4 @@
-import type { JWTPayload } from "jose";
+import { decodeJwt } from "jose";
 import type { EntraSettings } from "../../config/settings.ts";
 import { Fault } from "../../policy/refusal.ts";
 import type { Log } from "../../telemetry/log.ts";
@@ -6,7 +6,6 @@ import { openDocumentClient } from "../oidc/key-download.ts";
 import { createTokenCheck, type SignedToken } from "../oidc/signed-token.ts";
 import { noKeys, watchSigningKeys } from "../oidc/signing-keys.ts";
 import { badCredential, type Refused } from "../source.ts";
-import { acceptedAudiences } from "./audience.ts";
 import { type Discovery, discover, tokenVersions, writtenTenantId } from "./discovery.ts";
 import { objectIdOf } from "./object-id.ts";
 
@@ -14,12 +13,15 @@ import { objectIdOf } from "./object-id.ts";
 export interface Tenant {
   /** Its id. Throws a `Fault` if only the login host knows it, and does not answer. */
   id(): Promise<string>;
-  /** Checks signature, times, audience, issuer and tenant. `unverified` only picks the keys to try. */
-  check(token: string, unverified: JWTPayload): Promise<SignedToken | Refused>;
+  /** Checks signature, times, audience, issuer and tenant. */
+  check(token: string, audience: string[]): Promise<SignedToken | Refused>;
+  /** Fetches its discovery document for version 2.0. */
+  document(): Promise<Record<string, unknown>>;
   isReady(): boolean;
   close(): Promise<void>;
 }
 
+const requiredClaims = ["exp", "tid", "oid"];
 const otherTenant = badCredential("The token is from another tenant. Get one from the tenant that this service uses.");
 const unknownVersion = badCredential('The token\'s "ver" claim is neither 1.0 nor 2.0. Get an Entra ID access token.');
 const wrongIssuer = badCredential('The token\'s "iss" claim is not the tenant\'s for its "ver". Get a new token.');
@@ -27,7 +29,6 @@ const wrongIssuer = badCredential('The token\'s "iss" claim is not the tenant\'s
 /** Keeps the keys of both token versions current, unless `ignoresTokens`. */
 export function watchTenant(settings: EntraSettings, log: Log, ignoresTokens: boolean): Tenant {
   const client = openDocumentClient({});
-  const expected = { audience: acceptedAudiences(settings.Audience), requiredClaims: ["exp", "tid", "oid"] };
   let tenantId = writtenTenantId(settings.Authority);
 
   const versions = tokenVersions.map((version) => {
@@ -44,10 +45,12 @@ export function watchTenant(settings: EntraSettings, log: Log, ignoresTokens: bo
 
     const download = { fetch, close: async (): Promise<void> => undefined };
     const keys = ignoresTokens ? noKeys : watchSigningKeys(download, log.child({ issuer: "aad", version }));
-    return { version, keys, checkToken: createTokenCheck("aad", keys, expected), discovery: () => discovery };
+    return { version, keys, discovery: () => discovery };
   });
 
-  async function check(token: string, unverified: JWTPayload): Promise<SignedToken | Refused> {
+  async function check(token: string, audience: string[]): Promise<SignedToken | Refused> {
+    // These claims only pick the keys to try.
+    const unverified = decodeJwt(token);
     if (tenantId !== undefined && objectIdOf(unverified.tid) !== tenantId) {
       return otherTenant;
     }
@@ -55,7 +58,7 @@ export function watchTenant(settings: EntraSettings, log: Log, ignoresTokens: bo
     if (ofVersion === undefined) {
       return unknownVersion;
     }
-    const signed = await ofVersion.checkToken(token);
+    const signed = await createTokenCheck("aad", ofVersion.keys, { audience, requiredClaims })(token);
     if ("refusal" in signed) {
       return signed;
     }
@@ -79,6 +82,7 @@ export function watchTenant(settings: EntraSettings, log: Log, ignoresTokens: bo
   return {
     id,
     check,
+    document: async () => (await discover(client, settings.Authority, "2.0")).document,
     isReady: () => versions.every(({ keys }) => keys.current() !== undefined),
     close: async () => {
       await Promise.all([...versions.map(({ keys }) => keys.close()), client.close()]);

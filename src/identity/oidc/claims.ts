@@ -42,6 +42,12 @@ export function vouchedName(claims: JWTPayload, nameClaim: string): string | und
   return typeof name === "string" && name !== "" && !isUnverified ? name : undefined;
 }
 
+/** Whether claims leave out the name or the groups that an issuer's settings ask for. */
+export function lacksClaims(claims: JWTPayload, { NameClaim, GroupsClaim, GroupsFrom }: IssuerSettings): boolean {
+  const wanted = GroupsFrom === "ldap" ? [NameClaim] : [NameClaim, GroupsClaim];
+  return wanted.some((claim) => readClaim(claims, claim) === undefined);
+}
+
 /** OIDC's distributed claims, and Entra's signs of overage, which say `groups` whichever claim would hold them. */
 function keepsGroupsElsewhere(claims: JWTPayload, groupsClaim: string, isPresent: boolean): boolean {
   const distributed = Object.keys(Object(claims._claim_names));

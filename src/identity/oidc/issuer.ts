@@ -1,11 +1,13 @@
 import type { JWTPayload } from "jose";
-import type { IssuerSettings } from "../../config/settings.ts";
+import type { BrowserSignInSettings, IssuerSettings } from "../../config/settings.ts";
 import type { Caller, Subject } from "../../policy/caller.ts";
 import type { Resolution } from "../contract.ts";
 import { badCredential, type Proof, type Refused, type Source, type TokenSource } from "../source.ts";
 import { keyOfName } from "../source-names.ts";
-import { callerFromClaims, vouchedName } from "./claims.ts";
-import { createTokenCheck } from "./signed-token.ts";
+import { callerFromClaims, lacksClaims, vouchedName } from "./claims.ts";
+import { fetchDiscovery } from "./key-download.ts";
+import { createProvider, type Provider } from "./provider.ts";
+import { createTokenCheck, type SignedToken } from "./signed-token.ts";
 import type { SigningKeys } from "./signing-keys.ts";
 
 /** One OIDC issuer as a source. It closes `keys` when it is closed. `directory` serves `GroupsFrom: ldap`. */
@@ -16,11 +18,8 @@ export function createIssuer(
   directory?: Source,
 ): TokenSource {
   const usesDirectory = settings.GroupsFrom === "ldap";
-  const checkToken = createTokenCheck(settings.Name, keys, {
-    issuer: settings.Issuer,
-    audience: [...settings.Audience],
-    requiredClaims: ["exp", "sub"],
-  });
+  const expected = { issuer: settings.Issuer, requiredClaims: ["exp", "sub"] };
+  const checkToken = createTokenCheck(settings.Name, keys, { ...expected, audience: [...settings.Audience] });
 
   /** The token only says who is calling: the caller is the one whom that user's password would give. */
   async function callerFromDirectory(claims: JWTPayload): Promise<Caller | Refused> {
@@ -45,22 +44,38 @@ export function createIssuer(
     return { key: keyOfName(type, settings.Name, name) };
   }
 
-  async function verify(token: string): Promise<Proof | Refused> {
-    const signed = await checkToken(token);
+  async function prove(signed: SignedToken | Refused, userInfo?: JWTPayload): Promise<Proof | Refused> {
     if ("refusal" in signed) {
       return signed;
     }
+    const claims = { ...userInfo, ...signed.claims };
     const caller = usesDirectory
-      ? await callerFromDirectory(signed.claims)
-      : callerFromClaims(signed.claims, settings, primarySource);
+      ? await callerFromDirectory(claims)
+      : callerFromClaims(claims, settings, primarySource);
     return "refusal" in caller ? caller : { caller, holds: signed.holds };
+  }
+
+  function providerOf(client: BrowserSignInSettings): Provider {
+    const checkIdToken = createTokenCheck(settings.Name, keys, { ...expected, audience: client.ClientId });
+    const registration = {
+      name: settings.Name,
+      settings: client,
+      ca: settings.Ca,
+      home: settings.Issuer,
+      discover: () => fetchDiscovery(settings),
+      lacksClaims: (claims: JWTPayload) => lacksClaims(claims, settings),
+    };
+    return createProvider(registration, settings.Name, async ({ idToken, userInfo }) =>
+      prove(await checkIdToken(idToken), userInfo),
+    );
   }
 
   return {
     name: settings.Name,
     recognises: ({ iss, aud }) =>
       iss === settings.Issuer && settings.Audience.some((audience) => [aud].flat().includes(audience)),
-    verify,
+    verify: async (token) => prove(await checkToken(token)),
+    provider: settings.BrowserSignIn && providerOf(settings.BrowserSignIn),
     findUser: async (name) => (usesDirectory ? directory?.findUser(name) : undefined),
     resolve,
     isReady: () => keys.current() !== undefined,

@@ -49,8 +49,7 @@ export function createKeyDownload(settings: IssuerSettings): KeyDownload {
   const { getJson, close } = openDocumentClient(settings);
 
   async function discoverKeyUrl(): Promise<string> {
-    const document = await getJson(`${settings.Issuer.replace(/\/$/, "")}/.well-known/openid-configuration`);
-    return keyUrlOf(document, settings.Issuer);
+    return keyUrlOf(await getJson(discoveryUrlOf(settings.Issuer)), settings.Issuer);
   }
 
   return {
@@ -59,13 +58,28 @@ export function createKeyDownload(settings: IssuerSettings): KeyDownload {
   };
 }
 
-/** The address of the keys in a discovery document. Throws unless the document is the issuer's own, and safe. */
-export function keyUrlOf(document: unknown, expectedIssuer: string): string {
-  const { issuer, jwks_uri: keyUrl } = Object(document) as Record<string, unknown>;
-  if (issuer !== expectedIssuer) {
-    const found = String(JSON.stringify(issuer)).slice(0, 200);
+function discoveryUrlOf(issuer: string): string {
+  return `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`;
+}
+
+/** Fetches an issuer's discovery document. Throws unless it is the issuer's own. */
+export async function fetchDiscovery(settings: IssuerSettings): Promise<Record<string, unknown>> {
+  const { getJson, close } = openDocumentClient(settings);
+  return ownDocument(await getJson(discoveryUrlOf(settings.Issuer)).finally(close), settings.Issuer);
+}
+
+function ownDocument(document: unknown, expectedIssuer: string): Record<string, unknown> {
+  const fields = Object(document) as Record<string, unknown>;
+  if (fields.issuer !== expectedIssuer) {
+    const found = String(JSON.stringify(fields.issuer)).slice(0, 200);
     throw new Error(`its discovery document names the issuer ${found}. The Issuer setting must be exactly the same`);
   }
+  return fields;
+}
+
+/** The address of the keys in a discovery document. Throws unless the document is the issuer's own, and safe. */
+export function keyUrlOf(document: unknown, expectedIssuer: string): string {
+  const { jwks_uri: keyUrl } = ownDocument(document, expectedIssuer);
   if (typeof keyUrl !== "string" || !URL.canParse(keyUrl)) {
     throw new Error("its discovery document has no usable jwks_uri. Set JwksUrl");
   }

@@ -1,5 +1,6 @@
 import type { Caller } from "../../policy/caller.ts";
 import type { SignInRow } from "../../store/tables.ts";
+import type { Provider, Voucher } from "../oidc/provider.ts";
 import type { Login } from "../passwords.ts";
 import type { Proof, Refused } from "../source.ts";
 import type { Tokens } from "./tokens.ts";
@@ -20,10 +21,14 @@ export interface SignIns {
   readonly backendIssuesTokens: boolean;
   /** Checks a name and password at their source, never in the cache, under the limit on failed logins. */
   begin(issuer: TokenIssuer, login: Login, clientAddress: string): Promise<Permit | Refused>;
+  /** Checks what an issuer has just given for a browser. The sign-in lasts only while the issuer goes on vouching. */
+  beginVouched(issuer: TokenIssuer, provider: Provider, voucher: Voucher): Promise<Permit | Refused>;
   /** Checks a refresh token, and that its user may still come in. The old pair ends when the new one is kept. */
   renew(issuer: TokenIssuer, refreshToken: string): Promise<Permit | Refused>;
   /** Ends the sign-in of a refresh token, with its access token. */
   end(issuer: TokenIssuer, refreshToken: string): Promise<Refused | undefined>;
+  /** Ends the sign-in of an access token, and says whether there was one. */
+  endByAccessToken(issuer: TokenIssuer, accessToken: string): Promise<boolean>;
   /** Checks an access token, and looks its user up again. */
   verify(issuer: TokenIssuer, accessToken: string): Promise<Proof | Refused>;
   close(): Promise<void>;

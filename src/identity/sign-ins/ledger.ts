@@ -6,6 +6,7 @@ import {
   readSignIns,
   removeExpiredSignIns,
   removeSignIns,
+  replaceVoucher,
   type SignInFilter,
   signInsTopic,
 } from "../../store/sign-ins.ts";
@@ -23,6 +24,8 @@ export interface Ledger {
   read(filter: SignInFilter): Promise<SignInRow[]>;
   /** Adds a sign-in, in place of `replaced` if given. False, and nothing is added, if that one has already ended. */
   add(row: Omit<SignInRow, "backend">, replaced: SignInRow | undefined): Promise<boolean>;
+  /** False, and nothing changes, if the sign-in has ended or its voucher has been replaced since `row` was read. */
+  replaceVoucher(row: SignInRow, sealed: string): Promise<boolean>;
   /** Ends the sign-ins that match, and returns them. */
   remove(filter: SignInFilter): Promise<SignInRow[]>;
   /** Drops what has expired, from memory and from the store. */
@@ -78,6 +81,8 @@ export async function openLedger(store: Store, backend: string): Promise<Ledger>
         await addSignIn(transaction, announce, { ...row, backend }, maxSignInsPerUser);
         return true;
       }),
+    replaceVoucher: (row, sealed) =>
+      store.write([], (transaction, announce) => replaceVoucher(transaction, announce, row, sealed)),
     remove: (filter) =>
       store.write([], (transaction, announce) => removeSignIns(transaction, announce, { ...filter, backend })),
     async sweep() {

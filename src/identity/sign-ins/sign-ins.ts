@@ -1,10 +1,12 @@
 import type { AuthenticationSettings } from "../../config/settings.ts";
 import type { Caller } from "../../policy/caller.ts";
 import { adminId } from "../../store/local-admin.ts";
+import type { SignInFilter } from "../../store/sign-ins.ts";
 import type { Store } from "../../store/store.ts";
 import type { SignInRow } from "../../store/tables.ts";
 import type { Log } from "../../telemetry/log.ts";
 import type { LocalSource } from "../local/local-source.ts";
+import type { Provider } from "../oidc/provider.ts";
 import type { Passwords } from "../passwords.ts";
 import { badCredential, type Proof, type Refused, type Source } from "../source.ts";
 import { type AdminStamp, createAdminStamp } from "./admin-stamp.ts";
@@ -12,6 +14,7 @@ import type { Permit, SignIns, TokenIssuer } from "./contract.ts";
 import { createHolders, type Holder } from "./holders.ts";
 import { type Ledger, openLedger } from "./ledger.ts";
 import { hashOf } from "./tokens.ts";
+import { createVoucherCheck, seal } from "./vouchers.ts";
 
 const dayInMs = 24 * 60 * 60 * 1000;
 const refreshLifetimeInMs = 14 * dayInMs;
@@ -37,11 +40,12 @@ export interface SignInParts {
   readonly passwords: Passwords;
   readonly local: LocalSource;
   readonly directory: Source | undefined;
+  readonly providers: readonly Provider[];
   readonly settings: AuthenticationSettings;
   readonly log: Log;
 }
 
-type Beginning = Holder & Pick<SignInRow, "issuer" | "signed_in_at">;
+type Beginning = Holder & Pick<SignInRow, "issuer" | "signed_in_at" | "sealed_voucher">;
 
 /** Loads the sign-ins, and starts sweeping out those that have expired. */
 export async function openSignIns(parts: SignInParts): Promise<SignIns> {
@@ -49,6 +53,7 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
   const ledger = await openLedger(store, backend.name);
   const adminStamp = createAdminStamp(parts.settings.LocalAdmin?.Password);
   const holders = createHolders(local, directory, adminStamp);
+  const checkVoucher = createVoucherCheck(ledger, parts.providers);
   let sweeping: Promise<void> | undefined;
   let sweeper: NodeJS.Timeout | undefined;
 
@@ -66,12 +71,13 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
     return {
       caller,
       async keep({ accessToken, refreshToken, expiresAt }) {
+        const renewableUntil = Math.min(Date.now() + refreshLifetimeInMs, beginning.signed_in_at + renewalLimitInMs);
         const row = {
           ...beginning,
           access_hash: hashOf(accessToken),
           refresh_hash: refreshToken === undefined ? null : hashOf(refreshToken),
           access_expires_at: expiresAt,
-          refresh_expires_at: Math.min(Date.now() + refreshLifetimeInMs, beginning.signed_in_at + renewalLimitInMs),
+          refresh_expires_at: refreshToken === undefined ? expiresAt : renewableUntil,
         };
         return (await ledger.add(row, replaced)) ? undefined : deadRefreshToken;
       },
@@ -92,21 +98,28 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
     return proof;
   }
 
-  async function verify(issuer: TokenIssuer, accessHash: string): Promise<Proof | Refused> {
+  /** Reading first keeps made-up tokens from taking the store's lock. */
+  async function end(filter: SignInFilter): Promise<boolean> {
+    return (await ledger.read(filter)).length > 0 && (await ledger.remove(filter)).length > 0;
+  }
+
+  async function verify(issuer: TokenIssuer, accessToken: string): Promise<Proof | Refused> {
+    const accessHash = hashOf(accessToken);
     const row = await ledger.findByAccessHash(accessHash);
     if (row?.issuer !== issuer || Date.now() >= row.access_expires_at) {
       return deadAccessToken;
     }
-    const proof = await findHolder(row);
+    const proof = await (row.sealed_voucher === null ? findHolder(row) : checkVoucher(row, accessToken));
     // Requests that came after a revocation share this answer, if the directory was slow to give it.
     if (proof === undefined || (await ledger.findByAccessHash(accessHash)) === undefined) {
       return deadAccessToken;
     }
-    const expiresAt = row.access_expires_at;
-    return {
-      caller: proof.caller,
-      holds: () => ledger.remembers(accessHash) && Date.now() < expiresAt && proof.holds(),
-    };
+    return whileCurrent(proof, accessHash, row.access_expires_at);
+  }
+
+  /** Apart from the check, so that a cached proof keeps no token in its scope. */
+  function whileCurrent({ caller, holds }: Proof, accessHash: string, expiresAt: number): Proof {
+    return { caller, holds: () => ledger.remembers(accessHash) && Date.now() < expiresAt && holds() };
   }
 
   return {
@@ -116,20 +129,33 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
       if ("refusal" in checked) {
         return checked;
       }
-      return permit(checked.proof.caller, { ...(await holders.of(checked)), issuer, signed_in_at: Date.now() });
+      const holder = await holders.of(checked);
+      return permit(checked.proof.caller, { ...holder, issuer, signed_in_at: Date.now(), sealed_voucher: null });
+    },
+    async beginVouched(issuer, provider, voucher) {
+      const proof = await provider.verify(voucher);
+      if ("refusal" in proof) {
+        return proof;
+      }
+      const { caller } = proof;
+      const holder = { caller_id: caller.id, source: caller.source, login: caller.name, password_stamp: null };
+      return {
+        caller,
+        async keep(tokens) {
+          const sealed_voucher = await seal({ provider: provider.name, voucher }, tokens.accessToken);
+          return permit(caller, { ...holder, issuer, signed_in_at: Date.now(), sealed_voucher }).keep(tokens);
+        },
+      };
     },
     async renew(issuer, refreshToken) {
       const row = await findRenewable(issuer, refreshToken);
       const proof = row && (await findHolder(row));
       return row && proof ? permit(proof.caller, row, row) : deadRefreshToken;
     },
-    async end(issuer, refreshToken) {
-      const filter = { issuer, refresh_hash: hashOf(refreshToken) };
-      // Reading first keeps made-up tokens from taking the store's lock.
-      const ended = (await ledger.read(filter)).length === 0 ? [] : await ledger.remove(filter);
-      return ended.length === 0 ? deadRefreshToken : undefined;
-    },
-    verify: (issuer, accessToken) => verify(issuer, hashOf(accessToken)),
+    end: async (issuer, refreshToken) =>
+      (await end({ issuer, refresh_hash: hashOf(refreshToken) })) ? undefined : deadRefreshToken,
+    endByAccessToken: (issuer, accessToken) => end({ issuer, access_hash: hashOf(accessToken) }),
+    verify,
     async close() {
       clearInterval(sweeper);
       await sweeping;

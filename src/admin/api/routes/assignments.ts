@@ -80,7 +80,7 @@ export const assignmentRoutes: readonly Route[] = [
     action: "assignment.list",
     summary: "Lists the caller's own assignments, and those in scopes where they may read assignments.",
     query: listQuery,
-    replies: { 200: pageSchema(assignmentSchema) },
+    replies: { 200: pageSchema(assignmentSchema.extend({ canDelete: z.boolean() })) },
     async handle(call, { query }) {
       const fits = filterOf(call, query);
       const assignments = (await allAssignments(call)).filter(fits).filter(assignmentVisibility(call));
@@ -89,7 +89,10 @@ export const assignmentRoutes: readonly Route[] = [
           keyOf: ({ scope, subject, roleName, id }) =>
             [scope.join("/"), foldName(subject.name), roleName, id].join("\n"),
           textsOf: ({ scope, subject, roleName }) => [subject.name, roleName, scope.join("/")],
-          show: (assignment) => showAssignment(call.gate.access, assignment),
+          show: (assignment) => ({
+            ...showAssignment(call.gate.access, assignment),
+            canDelete: assignment.origin === "store" && may(call, deleteAssignments, assignment.scope),
+          }),
         }),
       );
     },

@@ -5,7 +5,7 @@ import { Fault } from "../../../policy/refusal.ts";
 import type { Scope } from "../../../policy/scope.ts";
 import { type KeyFilter, readKeys, removeKeys } from "../../../store/api-keys.ts";
 import type { ApiKeyRow } from "../../../store/tables.ts";
-import { isCaller, refuseKey } from "../accounts.ts";
+import { isCaller, refuseKey, refuseNarrowedKey } from "../accounts.ts";
 import { type Call, Refused } from "../call.ts";
 import { demandAdministrator, isAdministrator } from "../demand.ts";
 import { pageOf, pageQuery, pageSchema } from "../paging.ts";
@@ -18,6 +18,7 @@ const keyFields = {
   name: z.string(),
   user: z.string(),
   scope: z.string().nullable(),
+  workspace: z.string().nullable(),
   consumeOnly: z.boolean(),
   createdAt: z.iso.datetime(),
   expiresAt: z.iso.datetime().nullable(),
@@ -30,23 +31,24 @@ function holderOf({ gate }: Call, row: ApiKeyRow): string {
 }
 
 function show(call: Call, row: ApiKeyRow): z.infer<typeof keySchema> {
+  const scope = row.scope === null ? undefined : (JSON.parse(row.scope) as Scope);
+  const workspace = scope?.[1];
   return {
     id: row.id,
     name: row.name,
     user: holderOf(call, row),
-    scope: row.scope === null ? null : pathOf(call, JSON.parse(row.scope) as Scope),
+    scope: scope === undefined ? null : pathOf(call, scope),
+    workspace: workspace === undefined ? null : (call.gate.access.workspaces.find(workspace)?.name ?? workspace),
     consumeOnly: row.consume_only === 1,
     createdAt: new Date(row.created_at).toISOString(),
     expiresAt: row.expires_at === null ? null : new Date(row.expires_at).toISOString(),
   };
 }
 
-/** The keys that the caller may see and revoke. A narrowed key is no way to its holder's others. */
+/** The keys that the caller may see and revoke. */
 function withinReach(call: Call, deed: string): KeyFilter {
   const { caller, backendName: backend } = call;
-  if (caller.key?.isConsumeOnly || caller.key?.scope !== undefined) {
-    throw new Fault("key_not_allowed", `A narrowed API key cannot ${deed}. Use another credential.`);
-  }
+  refuseNarrowedKey(call, deed);
   return isAdministrator(call) ? { backend } : { backend, holder_id: caller.id };
 }
 

@@ -1,9 +1,8 @@
 import { z } from "zod";
 import type { Permit } from "../../../identity/sign-ins/contract.ts";
-import { hashOf, mintTokens } from "../../../identity/sign-ins/tokens.ts";
+import { mintTokens } from "../../../identity/sign-ins/tokens.ts";
 import type { Refused as RefusedCredential } from "../../../identity/source.ts";
 import { Fault } from "../../../policy/refusal.ts";
-import { removeSignIns } from "../../../store/sign-ins.ts";
 import { type PublicCall, Refused } from "../call.ts";
 import { noContent, ok, publicRoute, type Reply, type Route, route } from "../route.ts";
 
@@ -65,11 +64,10 @@ export const loginRoutes: readonly Route[] = [
     action: "logout",
     summary: "Ends the sign-in whose access token the request carries.",
     replies: { 204: null },
-    async handle({ store, backendName, headers }) {
-      const token = (headers.get("authorization") ?? "").replace(/^bearer +/i, "");
-      const signIn = { backend: backendName, access_hash: hashOf(token) };
-      const ended = await store.write([], (transaction, announce) => removeSignIns(transaction, announce, signIn));
-      if (ended.length === 0) {
+    async handle({ gate, headers }) {
+      const token = (headers.authorization ?? "").replace(/^bearer +/i, "");
+      const { signIns } = gate.identity;
+      if (!(await signIns.endByAccessToken("rolegate", token)) && !(await signIns.endByAccessToken("backend", token))) {
         throw new Fault("bad_request", "This credential did not come from a login, so there is no sign-in to end.");
       }
       return noContent;

@@ -1,55 +1,26 @@
 import { z } from "zod";
-import type { Origin } from "../../../access/assignment-view.ts";
 import { createRole, deleteRole, updateRole } from "../../../access/change-roles.ts";
 import { readRoleDefinitions } from "../../../access/role-definition.ts";
-import { azureRoles, ownRoles } from "../../../policy/built-in-roles.ts";
+import { parseFile } from "../../../config/read-tree.ts";
+import { SettingsError } from "../../../config/settings-error.ts";
+import { toUnambiguousData } from "../../../config/tree.ts";
 import { foldName } from "../../../policy/caller.ts";
-import { manageAccess, managementActions } from "../../../policy/need.ts";
+import { managementActions } from "../../../policy/need.ts";
 import { Fault } from "../../../policy/refusal.ts";
-import { compileRole, type Role } from "../../../policy/roles.ts";
+import { compileRole, type Role, type RoleDefinition } from "../../../policy/roles.ts";
 import { globalScope } from "../../../policy/scope.ts";
 import type { Call } from "../call.ts";
 import { administrationOf, changeAccess } from "../change.ts";
 import { demand, demandSomeRole, grantsOf, may } from "../demand.ts";
 import { pageOf, pageQuery, pageSchema } from "../paging.ts";
+import { builtInRoles, roleSchema, showRole } from "../role-view.ts";
 import { created, noContent, ok, type Route, route } from "../route.ts";
-import { originSchema } from "../schemas.ts";
 
 const { readRoles, writeRoles, deleteRoles } = managementActions;
-const builtInRoles: ReadonlySet<Role> = new Set([...ownRoles, ...azureRoles]);
 const largestBody = 4 * 1024 * 1024;
 const mostRolesAtOnce = 1000;
 
 const roleFile = z.unknown().describe("The content of a role file: one of Azure's three shapes, or the short form.");
-const roleSchema = z
-  .object({
-    name: z.string(),
-    description: z.string(),
-    origin: originSchema,
-    globalOnly: z.boolean(),
-    operations: z.record(z.string(), z.enum(["any", "own", "none"])).describe("What the role means on this backend."),
-    definition: z.looseObject({}).describe("For a custom role, this can be sent back as a role file."),
-  })
-  .meta({ id: "Role" });
-
-function originOf({ gate }: Call, role: Role): Origin {
-  if (builtInRoles.has(role)) {
-    return "built-in";
-  }
-  return gate.access.rulebook.roles.has(foldName(role.name)) ? "settings" : "store";
-}
-
-function show(call: Call, role: Role): z.infer<typeof roleSchema> {
-  const needs = [...call.gate.profile.usualNeeds, manageAccess];
-  return {
-    name: role.name,
-    description: role.definition.description,
-    origin: originOf(call, role),
-    globalOnly: role.isGlobalOnly,
-    operations: Object.fromEntries(needs.map((need) => [need.operation, role.reach(need)])),
-    definition: { ...role.definition },
-  };
-}
 
 /** A custom role may name other teams' workspaces, so it shows only to its holders and to those who may read roles. */
 function visibility(call: Call): (role: Role) => boolean {
@@ -57,6 +28,24 @@ function visibility(call: Call): (role: Role) => boolean {
   const held = grantsOf(call).all;
   const seesAll = held.some(({ scope }) => may(call, readRoles, scope));
   return (role) => seesAll || builtInRoles.has(role) || held.some((grant) => grant.role.name === role.name);
+}
+
+function definitionsIn(document: unknown): RoleDefinition[] {
+  const definitions = readRoleDefinitions(document);
+  if (definitions.length > mostRolesAtOnce) {
+    throw new Fault("bad_request", `The file holds more than ${mostRolesAtOnce} roles. Send them in parts.`);
+  }
+  return definitions;
+}
+
+/** Reads a file as `Authorization.RoleFiles` are read, whatever editor or shell saved it. */
+function documentOf(fileName: string, bytes: Buffer): unknown {
+  try {
+    const tree = parseFile(fileName, bytes);
+    return tree === undefined ? [] : toUnambiguousData(tree);
+  } catch (error) {
+    throw error instanceof SettingsError ? new Fault("bad_request", error.message) : error;
+  }
 }
 
 /** Built-in and custom roles. They are changed at the global scope only, since a role holds wherever it is assigned. */
@@ -71,7 +60,7 @@ export const roleRoutes: readonly Route[] = [
     handle(call, { query }) {
       const { rulebook, stored } = call.gate.access;
       const roles = [...new Map([...stored.roles, ...rulebook.roles]).values()].filter(visibility(call));
-      return ok(pageOf(roles, query, { keyOf: ({ name }) => foldName(name), show: (role) => show(call, role) }));
+      return ok(pageOf(roles, query, { keyOf: ({ name }) => foldName(name), show: (role) => showRole(call, role) }));
     },
   }),
   route({
@@ -86,7 +75,7 @@ export const roleRoutes: readonly Route[] = [
       if (role === undefined || !isVisible(role)) {
         throw new Fault("not_found", `There is no role "${params.name}" that you may read. List the roles.`);
       }
-      return ok(show(call, role));
+      return ok(showRole(call, role));
     },
   }),
   route({
@@ -99,17 +88,29 @@ export const roleRoutes: readonly Route[] = [
     replies: { 201: z.object({ items: z.array(roleSchema) }) },
     async handle(call, { body }) {
       demand(call, writeRoles, globalScope, "create roles");
-      const definitions = readRoleDefinitions(body);
-      if (definitions.length > mostRolesAtOnce) {
-        throw new Fault("bad_request", `The file holds more than ${mostRolesAtOnce} roles. Send them in parts.`);
-      }
+      const definitions = definitionsIn(body);
       call.audited.object = { roles: definitions };
       await changeAccess(call, async (writing) => {
         for (const definition of definitions) {
           await createRole(writing, call.gate.access.rulebook, definition);
         }
       });
-      return created({ items: definitions.map((definition) => show(call, compileRole(definition))) });
+      return created({ items: definitions.map((definition) => showRole(call, compileRole(definition))) });
+    },
+  }),
+  route({
+    method: "post",
+    path: "/roles/preview",
+    action: "role.preview",
+    summary: "Shows the roles that a JSON or YAML role file holds, and creates none.",
+    isRead: true,
+    body: z.object({ fileName: z.string().min(1).max(256), content: z.base64().describe("The file's bytes.") }),
+    largestBody,
+    replies: { 200: z.object({ items: z.array(roleSchema) }) },
+    handle(call, { body }) {
+      demand(call, writeRoles, globalScope, "import roles");
+      const definitions = definitionsIn(documentOf(body.fileName, Buffer.from(body.content, "base64")));
+      return ok({ items: definitions.map((definition) => showRole(call, compileRole(definition))) });
     },
   }),
   route({
@@ -128,7 +129,7 @@ export const roleRoutes: readonly Route[] = [
       }
       call.audited.object = { roles: [definition] };
       await changeAccess(call, (writing) => updateRole(writing, administrationOf(call), definition));
-      return ok(show(call, compileRole(definition)));
+      return ok(showRole(call, compileRole(definition)));
     },
   }),
   route({

@@ -1,0 +1,96 @@
+import { hostname } from "node:os";
+import { z } from "zod";
+import { managementActions } from "../../../policy/need.ts";
+import { globalScope, workspaceScope } from "../../../policy/scope.ts";
+import { type ActivityEntry, activityKinds, mostEntries } from "../../../telemetry/activity.ts";
+import { refuseNarrowedKey } from "../accounts.ts";
+import type { Call } from "../call.ts";
+import { isAdministrator, may } from "../demand.ts";
+import { pageOf, pageQuery, pageSchema } from "../paging.ts";
+import { ok, type Route, route } from "../route.ts";
+
+const entrySchema = z
+  .object({
+    at: z.iso.datetime(),
+    count: z.number().int().describe("How many alike this refusal stands for. The other fields are the latest's."),
+    requestId: z.string(),
+    client: z.string().optional(),
+    user: z.string().optional(),
+    method: z.string(),
+    path: z.string(),
+    operation: z.string(),
+    action: z.string().optional(),
+    about: z.string().optional(),
+    workspace: z.string().optional(),
+    reason: z.string(),
+    status: z.number().int(),
+    message: z.string(),
+  })
+  .meta({ id: "ActivityEntry" });
+
+const replySchema = pageSchema(entrySchema).extend({
+  replica: z.string().nullable().describe("The host name, for a global administrator."),
+  since: z.iso.datetime(),
+  mostEntries: z.number().int(),
+});
+
+/** What one entry shows to the caller, if anything. It is cut down before the search, which must not find the rest. */
+function screen(call: Call): (entry: ActivityEntry) => ActivityEntry[] {
+  const isForAll = isAdministrator(call);
+  return (entry) => {
+    const { workspace, userId, reason, action } = entry;
+    if (isForAll) {
+      return [entry];
+    }
+    const scope = workspace === undefined ? globalScope : workspaceScope(workspace);
+    // An admin call that names no workspace of its own is put down to any in which its caller manages access.
+    const isThere = action === undefined || /^(assignment|workspace)\./.test(action);
+    if (workspace !== undefined && isThere && may(call, managementActions.writeAssignments, scope)) {
+      return [{ ...entry, client: "" }];
+    }
+    // As in a refusal's own words, nobody learns where a resource lies that none of their roles reaches.
+    const own = { ...entry, client: "", workspace: reason === "allowed" ? workspace : undefined };
+    return userId === call.caller.id ? [own] : [];
+  };
+}
+
+function show({ gate }: Call, entry: ActivityEntry): z.infer<typeof entrySchema> {
+  const { kind: _kind, serial: _serial, userId: _userId, at, client, workspace, ...rest } = entry;
+  return {
+    ...rest,
+    at: new Date(at).toISOString(),
+    client: client || undefined,
+    workspace: workspace && (gate.access.workspaces.find(workspace)?.name ?? workspace),
+  };
+}
+
+/** What this replica has lately seen. */
+export const activityRoutes: readonly Route[] = [
+  route({
+    method: "get",
+    path: "/activity",
+    action: "activity.list",
+    summary: "Lists this replica's recent refusals or changes, latest first: one's own, and those of one's workspaces.",
+    query: pageQuery.extend({ kind: z.enum(activityKinds) }),
+    replies: { 200: replySchema },
+    handle(call, { query }) {
+      refuseNarrowedKey(call, "read the activity");
+      const page = pageOf(call.activity.entries(query.kind).flatMap(screen(call)), query, {
+        keyOf: ({ serial }) => String(Number.MAX_SAFE_INTEGER - serial),
+        textsOf: (entry) => [
+          entry.user,
+          entry.operation,
+          entry.action,
+          entry.about,
+          entry.workspace,
+          entry.reason,
+          entry.path,
+          entry.requestId,
+        ],
+        show: (entry) => show(call, entry),
+      });
+      const since = new Date(call.activity.since).toISOString();
+      return ok({ ...page, replica: isAdministrator(call) ? hostname() : null, since, mostEntries });
+    },
+  }),
+];

@@ -1,0 +1,60 @@
+import type { JWTPayload } from "jose";
+import type { BrowserSignInSettings } from "../../config/settings.ts";
+import type { Proof, Refused } from "../source.ts";
+import type { CodeFlow } from "./code-flow.ts";
+
+/** An issuer's word for who has signed in. It is good until its ID token expires. */
+export interface Voucher {
+  readonly idToken: string;
+  /** In milliseconds since 1970. */
+  readonly expiresAt: number;
+  readonly refreshToken?: string;
+  /** The answer of the UserInfo endpoint, where the ID token lacked a claim. */
+  readonly userInfo?: JWTPayload;
+}
+
+/** What a browser must bring back from the issuer to finish the sign-in that it started. */
+export interface Attempt {
+  readonly provider: string;
+  readonly redirectUrl: string;
+  readonly state: string;
+  readonly nonce: string;
+  readonly verifier: string;
+}
+
+/** An issuer or tenant, as Rolegate's client there sees it. */
+export interface Registration {
+  /** The name of its source. */
+  readonly name: string;
+  readonly settings: BrowserSignInSettings;
+  readonly ca?: string;
+  /** The configured address, which decides where its discovery document may send us. */
+  readonly home: string;
+  /** Fetches its discovery document, and throws unless that is its own. */
+  discover(): Promise<Record<string, unknown>>;
+  /** Whether an ID token leaves out something that the source reads. */
+  lacksClaims(claims: JWTPayload): boolean;
+}
+
+/** A source through which people can sign in with a browser. */
+export interface Provider {
+  readonly name: string;
+  readonly label: string;
+  flow(): Promise<CodeFlow>;
+  /** Checks the ID token as the source checks any token, and finds its caller. */
+  verify(voucher: Voucher): Promise<Proof | Refused>;
+}
+
+/** Makes a provider. The OIDC client is loaded at the first sign-in, so that it does not slow the start. */
+export function createProvider(registration: Registration, usualLabel: string, verify: Provider["verify"]): Provider {
+  let flow: Promise<CodeFlow> | undefined;
+  return {
+    name: registration.name,
+    label: registration.settings.Label ?? usualLabel,
+    verify,
+    flow() {
+      flow ??= import("./code-flow.ts").then(({ createCodeFlow }) => createCodeFlow(registration));
+      return flow;
+    },
+  };
+}

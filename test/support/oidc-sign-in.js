@@ -1,0 +1,92 @@
+import { randomUUID } from "node:crypto";
+import { createServer } from "node:http";
+import { exportJWK, generateKeyPair } from "jose";
+import Provider from "oidc-provider";
+import { cookieClient } from "./cookie-client.js";
+import { listen } from "./loopback.js";
+
+const loginPage = `<!doctype html><html lang="en"><title>Example SSO</title><link rel="icon" href="data:,">
+<form method="post"><label>Account <input name="account"></label> <button>Allow</button></form></html>`;
+
+/**
+ * The real `oidc-provider` on loopback, with the code flow, PKCE and refresh tokens that are good only once. Its login
+ * page asks for a name alone. `groupsByUser` is read at each sign-in and renewal. `origins` are Rolegate's public ones.
+ */
+export async function startSignInProvider(groupsByUser, origins, { idTokenSeconds = 3600, isPublicClient } = {}) {
+  const server = createServer();
+  const url = `http://127.0.0.1:${await listen(server)}`;
+  const { privateKey } = await generateKeyPair("RS256", { extractable: true });
+  const ClientSecret = isPublicClient ? undefined : `s3cret+${randomUUID()}`;
+  const client = {
+    client_id: "rolegate-pages",
+    client_secret: ClientSecret,
+    token_endpoint_auth_method: isPublicClient ? "none" : "client_secret_post",
+    grant_types: ["authorization_code", "refresh_token"],
+    redirect_uris: origins.map((origin) => `${origin}/_rolegate/callback`),
+  };
+  const provider = new Provider(url, {
+    jwks: { keys: [await exportJWK(privateKey)] },
+    cookies: { keys: [randomUUID()] },
+    clients: [client],
+    // As the standard has it, these come from the UserInfo endpoint and not in the ID token.
+    claims: { profile: ["preferred_username"], groups: ["groups"] },
+    features: { devInteractions: { enabled: false } },
+    pkce: { required: () => true },
+    issueRefreshToken: () => issuer.givesRefreshTokens,
+    rotateRefreshToken: true,
+    clientBasedCORS: () => false,
+    ttl: { IdToken: idTokenSeconds, AccessToken: 600, RefreshToken: 600, Grant: 600, Interaction: 600, Session: 600 },
+    findAccount: (_context, name) =>
+      groupsByUser[name] && { accountId: name, claims: () => ({ sub: name, groups: groupsByUser[name] }) },
+  });
+  provider.on("grant.success", ({ body, oidc }) => issuer.granted.push({ type: oidc.params.grant_type, ...body }));
+
+  async function logIn(request, response) {
+    const accountId = new URLSearchParams(Buffer.concat(await request.toArray()).toString()).get("account");
+    if (groupsByUser[accountId] === undefined) {
+      return provider.interactionFinished(request, response, { error: "access_denied" });
+    }
+    const grant = new provider.Grant({ accountId, clientId: client.client_id });
+    grant.addOIDCScope("openid profile groups");
+    await provider.interactionFinished(request, response, {
+      login: { accountId },
+      consent: { grantId: await grant.save() },
+    });
+  }
+
+  const protocol = provider.callback();
+  server.on("request", (request, response) => {
+    if (issuer.isDown) {
+      response.writeHead(503).end();
+    } else if (!request.url.startsWith("/interaction/")) {
+      protocol(request, response);
+    } else if (request.method === "GET") {
+      response.writeHead(200, { "content-type": "text/html" }).end(loginPage);
+    } else {
+      logIn(request, response);
+    }
+  });
+
+  const BrowserSignIn = { ClientId: client.client_id, ClientSecret, Scopes: ["groups"], Label: "Example SSO" };
+  const issuer = {
+    url,
+    settings: { Name: "sso", Issuer: url, Audience: "rolegate", BrowserSignIn },
+    /** Every reply of the token endpoint so far, with its `type`. */
+    granted: [],
+    givesRefreshTokens: true,
+    isDown: false,
+    /** Follows an authorization address as `user`, and gives the query with which it leads back. */
+    async authorize(address, user) {
+      const browser = cookieClient(url);
+      const follow = async (method, to, body) =>
+        (await browser.send(method, to.replace(url, ""), body)).headers.location;
+      const resumed = await follow("POST", await follow("GET", address), new URLSearchParams({ account: user }));
+      return new URL(await follow("GET", resumed)).search;
+    },
+    async stop() {
+      server.closeAllConnections();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+  return issuer;
+}
