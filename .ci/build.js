@@ -15,5 +15,6 @@ if (status !== 0) {
   process.exit(status ?? 1);
 }
 const { bundle } = await import("./bundle.js");
-await bundle();
+const { buildConsole } = await import("./build-console.js");
+await Promise.all([bundle(), buildConsole()]);
 chmodSync("dist/cli/main.js", 0o755);

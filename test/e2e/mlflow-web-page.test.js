@@ -32,7 +32,7 @@ describeWith(mlflow.installed ? chromium : mlflow, "MLflow's web page in Chromiu
     }
 
     browser = await startChromium();
-    page = await browser.newPage({ httpCredentials: { username: "nina", password } });
+    page = await browser.newPage();
     page.setDefaultTimeout(90_000);
     page.on("response", (response) => {
       if (response.headers()["x-rolegate-reason"] !== undefined) {
@@ -46,9 +46,15 @@ describeWith(mlflow.installed ? chromium : mlflow, "MLflow's web page in Chromiu
     await server?.stop();
   });
 
-  it("lists their experiments, and shows a run with its files and a registered model", async () => {
+  it("has them sign in, lists their experiments alone, and shows a run with its files and a registered model", async () => {
     await open("/experiments");
+    await page.getByLabel("User name").fill("nina");
+    await page.getByLabel("Password").fill(password);
+    expect([...refusals]).toEqual(["GET /"]);
+    refusals.clear();
+    await page.getByRole("button", { name: "Sign in" }).click();
     await shown("north work");
+    expect(page.url()).toContain("/#/experiments");
     expect(await wholeText()).not.toContain("south work");
 
     await open(`/experiments/${north.experiment_id}/runs`);

@@ -5,9 +5,9 @@ const executablePath = "/usr/bin/chromium";
 /** The requirement for a real browser. */
 export const chromium = { name: "Chromium", installed: existsSync(executablePath), howToInstall: ".ci/install-debian" };
 
-/** No name resolves and no proxy is used, so neither the browser nor a page can reach past loopback. */
+/** Only names under `.test` resolve, to loopback, and no proxy is used. So neither the browser nor a page can reach past loopback. */
 const loopbackOnly = [
-  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+  "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
   "--no-proxy-server",
   "--disable-background-networking",
   "--disable-component-update",
@@ -20,4 +20,9 @@ const loopbackOnly = [
 export async function startChromium() {
   const playwright = await import("playwright-core");
   return playwright.chromium.launch({ executablePath, args: loopbackOnly });
+}
+
+/** A loopback address under a name, which to Chromium is another site, and no secure context. */
+export function underName(url, name) {
+  return url.replace("127.0.0.1", `${name}.test`);
 }

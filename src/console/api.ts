@@ -1,0 +1,37 @@
+import { Failure, request } from "./request.ts";
+
+/** Tells of `change` after the console has changed something, and of `signed-out` when its cookie no longer counts. */
+export const apiEvents: EventTarget = new EventTarget();
+
+/** The values of a query. One that is undefined or empty is left out. */
+export type Query = Readonly<Record<string, string | number | undefined>>;
+
+/** Writes a path whose values stay within their own segments, as in path`/groups/${name}`. */
+export function path(pieces: TemplateStringsArray, ...values: string[]): string {
+  return String.raw({ raw: pieces }, ...values.map(encodeURIComponent));
+}
+
+/** A path with a query. */
+export function withQuery(base: string, query: Query): string {
+  const pairs = Object.entries(query).flatMap(([key, value]) => (value ? [[key, String(value)]] : []));
+  return pairs.length === 0 ? base : `${base}?${new URLSearchParams(pairs)}`;
+}
+
+/** Calls the admin API, for something that changes nothing. */
+export async function ask<Result>(method: string, route: string, body?: unknown): Promise<Result> {
+  try {
+    return await request<Result>(method, `/api/v1${route}`, body);
+  } catch (error) {
+    if (error instanceof Failure && error.status === 401) {
+      apiEvents.dispatchEvent(new Event("signed-out"));
+    }
+    throw error;
+  }
+}
+
+/** Calls the admin API, and has everything on the page read again. */
+export async function change<Result>(method: string, route: string, body?: unknown): Promise<Result> {
+  const result = await ask<Result>(method, route, body);
+  apiEvents.dispatchEvent(new Event("change"));
+  return result;
+}

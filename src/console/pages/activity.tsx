@@ -1,0 +1,121 @@
+import type { JSX } from "preact";
+import type { Address } from "../address.ts";
+import { apiEvents, withQuery } from "../api.ts";
+import { useRoute } from "../loading.ts";
+import { useMe } from "../me.ts";
+import { Badge, Named } from "../parts/badges.tsx";
+import { List } from "../parts/list.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { Heading, Tabs } from "../parts/page.tsx";
+import { fromApi } from "../parts/source.ts";
+import type { ActivityEntry } from "../shapes.ts";
+import { writeMoment, writeTime } from "../words.ts";
+
+const refusals = { kind: "refusal", title: "Refusals", none: "Nothing has been refused" };
+const changes = { kind: "change", title: "Changes", none: "Nothing has been changed" };
+const wouldDeny = { kind: "would_deny", title: "Would be refused", none: "Nobody would be refused" };
+
+/** What this replica has lately refused and changed. */
+export function ActivityPage({ segments: [, wanted] }: Address): JSX.Element {
+  const me = useMe();
+  const views = me.mode === "Audit" ? [refusals, changes, wouldDeny] : [refusals, changes];
+  const { kind, title, none } = views.find((view) => view.kind === wanted) ?? refusals;
+  const whose = me.canAssign ? "Your own, and those in the workspaces that you manage." : "Your own.";
+  return (
+    <>
+      <Heading title="Activity" lead={`Recent refusals and changes. ${me.isAdministrator ? "" : whose}`} />
+      <Reach />
+      <Tabs
+        label="Activity"
+        tabs={views.map((view) => ({
+          route: `/activity/${view.kind}`,
+          title: view.title,
+          isCurrent: view.kind === kind,
+        }))}
+      />
+      <List
+        label={kind === "would_deny" ? "Requests" : title}
+        source={fromApi<ActivityEntry>("/activity", { kind })}
+        keyOf={({ requestId, at }) => requestId + at}
+        columns={[
+          { title: "Who", cell: ({ user, client }) => <Named note={client}>{user ?? "Not signed in"}</Named> },
+          { title: "What", cell: whatOf },
+          kind === "change" ? { title: "Result", cell: resultOf } : { title: "Why", cell: whyOf },
+          { title: "When", cell: whenOf },
+          kind !== "change" && { title: "Actions", kind: "actions", cell: (entry) => <ExplainLink {...entry} /> },
+        ]}
+        empty={{ icon: "pulse", title: none, text: "At least, nothing that you may see since this replica started." }}
+      >
+        <button type="button" onClick={() => apiEvents.dispatchEvent(new Event("change"))}>
+          Refresh
+        </button>
+      </List>
+    </>
+  );
+}
+
+function Reach(): JSX.Element {
+  const { data } = useRoute<{ replica: string | null; since: string; mostEntries: number }>(
+    "/activity?kind=change&limit=1",
+  );
+  return (
+    <Notice>
+      This is only what <b>this replica</b>
+      {data?.replica && ` (${data.replica})`} has seen since it started{data && `, on ${writeTime(data.since)}`}. It is
+      not stored{data && `, and each tab keeps its latest ${data.mostEntries.toLocaleString()}`}. The audit log has
+      everything.
+    </Notice>
+  );
+}
+
+/** `assignment.create` reads "create assignment", and `group.addMember` "add member". */
+function deedOf(action: string): string {
+  const [noun = "", verb] = action
+    .replace(/^owner\./, "resource.")
+    .replace(/^me\.password$/, "password.change")
+    .split(".");
+  const words = verb?.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+  if (noun === "session" || noun === "login") {
+    return verb === "delete" ? "sign out" : "sign in";
+  }
+  return words?.includes(" ") ? words : `${words ?? ""} ${noun}`;
+}
+
+function whatOf({ action, operation, about, workspace, method, path }: ActivityEntry): JSX.Element {
+  if (action !== undefined) {
+    return <Named note={about ?? `${method} ${path}`}>{deedOf(action)}</Named>;
+  }
+  return (
+    <Named note={`${method} ${path}${workspace ? `, in ${workspace}` : ""}`}>{`${operation} ${about ?? ""}`}</Named>
+  );
+}
+
+function whyOf({ reason, message }: ActivityEntry): JSX.Element {
+  return (
+    <Named note={message}>
+      <Badge tone="bad">{reason}</Badge>
+    </Named>
+  );
+}
+
+function resultOf({ status }: ActivityEntry): JSX.Element {
+  return status < 400 ? <Badge tone="good">Done</Badge> : <Badge tone="warning">{`Allowed, but got ${status}`}</Badge>;
+}
+
+function whenOf({ at, count }: ActivityEntry): JSX.Element {
+  return (
+    <div class="named">
+      <time dateTime={at}>{writeMoment(at)}</time>
+      {count > 1 && <span class="note">{count.toLocaleString()} times in all</span>}
+    </div>
+  );
+}
+
+function ExplainLink({ action, user, method, path }: ActivityEntry): JSX.Element | null {
+  const me = useMe();
+  return action !== undefined || user === undefined ? null : (
+    <a class="button quiet" href={withQuery("#/explain", { method, path, user: user === me.name ? undefined : user })}>
+      Explain
+    </a>
+  );
+}

@@ -1,0 +1,86 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import { change } from "../api.ts";
+import { useRoute } from "../loading.ts";
+import { useMe } from "../me.ts";
+import { Action } from "../parts/dialog.tsx";
+import { Choice, TextField } from "../parts/fields.tsx";
+import type { Values } from "../parts/form.tsx";
+import { LoadError } from "../parts/notice.tsx";
+import { Suggest } from "../parts/suggest.tsx";
+import type { Page, Role } from "../shapes.ts";
+
+const holders = [
+  ["user", "A user"],
+  ["group", "A group"],
+] as const;
+
+/** Gives a role: in `workspace`, or wherever the person then chooses. */
+export function Assign({ workspace }: { workspace?: string }): JSX.Element {
+  async function assign({ holder = "", name, role, scope, ...chosen }: Values): Promise<string> {
+    const place = { workspace: workspace ?? chosen.workspace, scope };
+    await change("POST", "/assignments", { [holder]: name?.trim(), role, ...place });
+    return `Gave ${role} to ${name}.`;
+  }
+  const label = workspace === undefined ? "Assign role" : "Add member";
+  const title = workspace === undefined ? "Assign a role" : `Add a member to ${workspace}`;
+  return (
+    <Action label={label} icon="plus" look="primary" title={title} submit={label} run={assign}>
+      <AssignmentFields asksWhere={workspace === undefined} />
+    </Action>
+  );
+}
+
+function AssignmentFields({ asksWhere }: { asksWhere: boolean }): JSX.Element {
+  const me = useMe();
+  const [holder, setHolder] = useState("user");
+  const [place, setPlace] = useState("workspace");
+  const [role, setRole] = useState("");
+  const loaded = useRoute<Page<Role>>("/roles?limit=1000");
+  const roles = loaded.data?.items.filter(({ globalOnly }) => place === "global" || !globalOnly) ?? [];
+  const chosen = roles.find(({ name }) => name === role);
+  const places: [string, string][] = [
+    ["workspace", "In a workspace"],
+    ["scope", "On one resource"],
+  ];
+  const prefixHint = `As ${me.primarySource} knows it. For another source, write SOURCE:NAME, such as local:NAME.`;
+  return (
+    <>
+      <Choice label="Give it to" name="holder" options={holders} value={holder} onChange={setHolder} />
+      <Suggest
+        from={holder === "user" ? "/users" : "/groups"}
+        label="Name"
+        name="name"
+        hint={me.primarySource !== "local" && prefixHint}
+        required
+      />
+      {asksWhere && (
+        <Choice
+          label="Where"
+          name="place"
+          options={me.isAdministrator ? [...places, ["global", "Everywhere"]] : places}
+          value={place}
+          onChange={setPlace}
+        />
+      )}
+      {asksWhere && place === "workspace" && <Suggest from="/workspaces" label="Workspace" name="workspace" required />}
+      {place === "scope" && (
+        <TextField
+          label="Scope"
+          name="scope"
+          hint={`${me.scope.replace(/\/$/, "")}/workspaces/NAME/KIND/NAME`}
+          required
+        />
+      )}
+      <Choice
+        label="Role"
+        name="role"
+        hint={chosen?.description}
+        options={[["", "Choose a role"], ...roles.map(({ name }) => [name, name] as const)]}
+        value={chosen?.name ?? ""}
+        onChange={setRole}
+      />
+      <LoadError {...loaded} />
+    </>
+  );
+}

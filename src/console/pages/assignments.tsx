@@ -1,0 +1,69 @@
+import type { JSX } from "preact";
+import { change, path } from "../api.ts";
+import { useMe } from "../me.ts";
+import { Badge, Named, OriginBadge } from "../parts/badges.tsx";
+import { Action } from "../parts/dialog.tsx";
+import { List } from "../parts/list.tsx";
+import { Heading } from "../parts/page.tsx";
+import { fromApi } from "../parts/source.ts";
+import type { Assignment, Workspace } from "../shapes.ts";
+import { writePlace } from "../words.ts";
+import { Assign } from "./assign.tsx";
+
+/** Every assignment that the person may read. */
+export function AssignmentsPage(): JSX.Element {
+  return (
+    <>
+      <Heading title="Assignments" lead="Who holds which role, and where. Roles add up, and hold everywhere below." />
+      <AssignmentList />
+    </>
+  );
+}
+
+/** The assignments in one workspace, or in all. */
+export function AssignmentList({ workspace }: { workspace?: Workspace }): JSX.Element {
+  const me = useMe();
+  return (
+    <List
+      label={workspace ? "Members" : "Assignments"}
+      source={fromApi<Assignment>("/assignments", { workspace: workspace?.name })}
+      keyOf={({ id }) => id}
+      columns={[
+        { title: "Who", cell: ({ user, group }) => <Named note={group ? "Group" : "User"}>{user ?? group}</Named> },
+        { title: "Role", cell: roleOf },
+        { title: "Where", cell: (held) => writePlace(me, held.scope, held.workspace) },
+        {
+          title: "Actions",
+          kind: "actions",
+          cell: (held) => (held.canDelete ? <Remove held={held} /> : <OriginBadge origin={held.origin} />),
+        },
+      ]}
+      empty={{ icon: "people", title: "Nobody to show", text: "No role that you may see has been given here yet." }}
+    >
+      {(workspace?.can.assign ?? me.canAssign) && <Assign workspace={workspace?.name} />}
+    </List>
+  );
+}
+
+function roleOf({ role, problem }: Assignment): JSX.Element {
+  return (
+    <Named note={problem && `It grants nothing. ${problem}`}>
+      <Badge tone={problem ? "bad" : "good"}>{role}</Badge>
+    </Named>
+  );
+}
+
+function Remove({ held: { id, user, group, role, scope, workspace } }: { held: Assignment }): JSX.Element {
+  const what = `${role} from ${user ?? group}`;
+  async function remove(): Promise<string> {
+    await change("DELETE", path`/assignments/${id}`);
+    return `Removed ${what}.`;
+  }
+  return (
+    <Action label="Remove" about={what} title={`Remove ${what}?`} submit="Remove" isDangerous run={remove}>
+      <p>
+        Where: {writePlace(useMe(), scope, workspace)}. This counts from their next request. Their other roles stay.
+      </p>
+    </Action>
+  );
+}

@@ -1,0 +1,84 @@
+import type { ComponentChildren, JSX } from "preact";
+import { useMe } from "../me.ts";
+import { Named } from "../parts/badges.tsx";
+import { Icon, type IconName } from "../parts/icon.tsx";
+import type { Explanation } from "../shapes.ts";
+import { writePlace } from "../words.ts";
+
+/** An explanation, with what was asked. */
+export interface Explained {
+  readonly explanation: Explanation;
+  readonly caller: string;
+  readonly request: string;
+}
+
+const owners = { caller: "is the caller's own", other: "is someone else's", nobody: "has no owner on record" } as const;
+
+/** A request's way from its caller, through a group and a role, to the verdict. */
+export function Trail({ explanation, caller, request }: Explained): JSX.Element {
+  const me = useMe();
+  const { allowed, forwarded, operation, resource, assignment, workspace, message, reason } = explanation;
+  const refused = forwarded ? "Would be refused" : "Refused";
+  const place = assignment && writePlace(me, assignment.scope, workspace);
+  return (
+    <ol class="trail">
+      <Step icon="person" title="Caller" note={<code>{request}</code>}>
+        {caller}
+      </Step>
+      <Step icon="box" title="Needs" note={aboutResource(explanation)}>
+        {[operation, resource?.name, resource?.version].filter(Boolean).join(" ")}
+      </Step>
+      <Step icon="people" title="Group" note={aboutGroup(explanation)}>
+        {assignment?.group ?? "None"}
+      </Step>
+      <Step
+        icon="badge"
+        title="Role"
+        note={place && `${allowed ? "Where it holds" : "The nearest that they hold"}: ${place}`}
+      >
+        {assignment?.role ?? "None"}
+      </Step>
+      <Step icon={allowed ? "check" : "cross"} title="Verdict" tone={allowed ? "good" : "bad"} note={message}>
+        {allowed ? "Allowed" : refused} {!allowed && <code>{reason}</code>}
+      </Step>
+    </ol>
+  );
+}
+
+function aboutResource({ resource, workspace, owner }: Explanation): string | undefined {
+  const facts = [workspace && `lies in ${workspace}`, owner && owners[owner]].filter(Boolean);
+  return resource && facts.length > 0 ? `It ${facts.join(", and ")}.` : undefined;
+}
+
+function aboutGroup({ assignment }: Explanation): string | undefined {
+  if (assignment === undefined) {
+    return undefined;
+  }
+  if (assignment.id === "implicit") {
+    return "Whoever is in no declared group gets the implicit role.";
+  }
+  const where = assignment.origin === "settings" ? " in the settings file" : "";
+  return assignment.group === undefined
+    ? `The role was given to the user by name${where}.`
+    : `It was given the role${where}.`;
+}
+
+interface StepProps {
+  readonly icon: IconName;
+  readonly title: string;
+  readonly tone?: "good" | "bad";
+  readonly note: ComponentChildren;
+  readonly children: ComponentChildren;
+}
+
+function Step({ icon, title, tone, note, children }: StepProps): JSX.Element {
+  return (
+    <li class={tone}>
+      <Icon name={icon} />
+      <div>
+        <span class="step">{title}</span>
+        <Named note={note}>{children}</Named>
+      </div>
+    </li>
+  );
+}

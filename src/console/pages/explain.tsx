@@ -1,0 +1,103 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import type { Address } from "../address.ts";
+import { ask } from "../api.ts";
+import { useRoute } from "../loading.ts";
+import { useMe } from "../me.ts";
+import { Choice, Field, TextField } from "../parts/fields.tsx";
+import { Form, linesOf, type Values } from "../parts/form.tsx";
+import { Empty } from "../parts/notice.tsx";
+import { Heading } from "../parts/page.tsx";
+import { Suggest } from "../parts/suggest.tsx";
+import type { Explanation, Page } from "../shapes.ts";
+import { type Explained, Trail } from "./explain-trail.tsx";
+
+const usualMethods = ["GET", "POST", "PUT", "PATCH", "DELETE"];
+
+/** What would happen to a request, and why. The address may fill the form in. */
+export function ExplainPage({ query }: Address): JSX.Element {
+  const me = useMe();
+  const [explained, setExplained] = useState<Explained>();
+
+  async function explain({ method, path, user, body, workspace, ...values }: Values): Promise<void> {
+    setExplained(undefined);
+    const groups = values.groups === undefined ? undefined : linesOf(values.groups);
+    const question = { method, path: path?.trim(), user: user?.trim(), groups, body, workspace };
+    const explanation = await ask<Explanation>("POST", "/explain", question);
+    const isOneself = user === undefined && groups === undefined;
+    setExplained({ explanation, caller: user ?? (isOneself ? me.name : "Someone"), request: `${method} ${path}` });
+  }
+
+  return (
+    <>
+      <Heading title="Explain" lead="See what would happen to a request, and why. Nothing is run or changed." />
+      <div class="explain">
+        <div class="card padded">
+          <Form submit="Explain" onSubmit={explain}>
+            {me.canAssign && (
+              <Suggest
+                from="/users"
+                label="User"
+                name="user"
+                placeholder="Yourself"
+                defaultValue={query.get("user") ?? ""}
+              />
+            )}
+            <RequestFields method={query.get("method") ?? "GET"} path={query.get("path") ?? ""} />
+            <details>
+              <summary>{me.canAssign ? "Body, workspace and groups" : "Body and workspace"}</summary>
+              <div class="stack">
+                <Field label="Body" hint="JSON, for a route that names its model there.">
+                  {(ties) => <textarea {...ties} name="body" />}
+                </Field>
+                <Suggest from="/workspaces" label="Workspace" name="workspace" hint="Where a new name should go." />
+                {me.canAssign && (
+                  <Field label="Groups" hint="One a line, in place of the user's own. An issuer's users need these.">
+                    {(ties) => <textarea {...ties} name="groups" />}
+                  </Field>
+                )}
+              </div>
+            </details>
+          </Form>
+        </div>
+        <section class="card" aria-label="Explanation" aria-live="polite">
+          {explained ? (
+            <Trail {...explained} />
+          ) : (
+            <Empty
+              icon="question"
+              title="Describe a request"
+              text="Its way from group to role to verdict appears here."
+            />
+          )}
+        </section>
+      </div>
+    </>
+  );
+}
+
+function RequestFields(first: { method: string; path: string }): JSX.Element {
+  const [method, setMethod] = useState(first.method);
+  const { data } = useRoute<Page<{ method: string; path: string; operation: string }>>("/routes?limit=1000");
+  const methods = [...new Set([...usualMethods, first.method])].map((name) => [name, name] as const);
+  return (
+    <>
+      <Choice label="Method" name="method" options={methods} value={method} onChange={setMethod} />
+      <TextField
+        label="Path"
+        name="path"
+        hint="Type / for the server's routes, and replace each {word}."
+        list="routes"
+        defaultValue={first.path}
+        required
+      />
+      <datalist id="routes">
+        {data?.items
+          .filter((route) => route.method === method || route.method === "*")
+          .map(({ path, operation }) => (
+            <option key={path + operation} value={path} label={operation} />
+          ))}
+      </datalist>
+    </>
+  );
+}

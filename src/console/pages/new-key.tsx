@@ -1,0 +1,68 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import { change } from "../api.ts";
+import { Action, Dialog } from "../parts/dialog.tsx";
+import { Choice, Field, TextField, Tick } from "../parts/fields.tsx";
+import type { Values } from "../parts/form.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { Suggest } from "../parts/suggest.tsx";
+
+const lifetimes = [
+  ["7", "In 7 days"],
+  ["30", "In 30 days"],
+  ["90", "In 90 days"],
+  ["365", "In a year"],
+  ["never", "Never"],
+] as const;
+
+/** Makes a key, for oneself or for a service account, and shows it this once. */
+export function NewKey({ isForAccount }: { isForAccount: boolean }): JSX.Element {
+  const [lifetime, setLifetime] = useState("90");
+  const [secret, setSecret] = useState<string>();
+
+  async function create({ name, user, workspace, consumeOnly }: Values): Promise<undefined> {
+    const expiresInDays = lifetime === "never" ? null : Number(lifetime);
+    const order = { name, user, workspace, consumeOnly: consumeOnly !== undefined, expiresInDays };
+    setSecret((await change<{ key: string }>("POST", "/keys", order)).key);
+  }
+
+  return (
+    <>
+      <Action label="New key" icon="plus" look="primary" title="New API key" submit="Create key" run={create}>
+        <TextField label="Name" name="name" hint="What will use it, such as nightly-scoring." required />
+        {isForAccount && (
+          <Suggest from="/users" label="Service account" name="user" hint="A local user with no password." required />
+        )}
+        <Suggest from="/workspaces" label="Only in the workspace" name="workspace" hint="Leave it empty for all." />
+        <Choice label="Expires" name="lifetime" options={lifetimes} value={lifetime} onChange={setLifetime} />
+        <Tick name="consumeOnly" label="It may only run models" />
+      </Action>
+      {secret && <Secret secret={secret} close={() => setSecret(undefined)} />}
+    </>
+  );
+}
+
+function Secret({ secret, close }: { secret: string; close(): void }): JSX.Element {
+  const [isCopied, setCopied] = useState(false);
+  const copy = (): Promise<void> => navigator.clipboard.writeText(secret).then(() => setCopied(true));
+  return (
+    <Dialog title="Your new key" onClose={close}>
+      <div class="stack">
+        <Notice tone="warning">Copy it now. Rolegate keeps only a hash, and cannot show it again.</Notice>
+        <Field label="API key" hint="Send it as a Bearer token, or as the password of Basic credentials.">
+          {(ties) => <textarea {...ties} readOnly value={secret} onFocus={(event) => event.currentTarget.select()} />}
+        </Field>
+        <div class="buttons">
+          {isSecureContext && (
+            <button type="button" onClick={copy}>
+              {isCopied ? "Copied" : "Copy"}
+            </button>
+          )}
+          <button type="button" class="primary" onClick={close}>
+            Done
+          </button>
+        </div>
+      </div>
+    </Dialog>
+  );
+}

@@ -1,0 +1,76 @@
+import type { JSX } from "preact";
+import { change } from "../api.ts";
+import { Action } from "../parts/dialog.tsx";
+import type { Values } from "../parts/form.tsx";
+import { Suggest } from "../parts/suggest.tsx";
+import type { Holding } from "../shapes.ts";
+import { counted } from "../words.ts";
+
+function titleOf({ name, version }: Holding): string {
+  return version === null ? name : `${name} ${version}`;
+}
+
+async function transfer(what: object, to: string | undefined): Promise<string> {
+  const { changed } = await change<{ changed: number }>("POST", "/owners/transfer", { ...what, to: to?.trim() });
+  return `Transferred ${counted(changed, "record")} to ${to}.`;
+}
+
+/** Gives a version, or a name with all its versions, to someone else. */
+export function Transfer({ holding }: { holding: Holding }): JSX.Element {
+  const { kind, name, version, owner } = holding;
+  const title = titleOf(holding);
+  const run = ({ to }: Values): Promise<string> => transfer({ kind, name, version }, to);
+  return (
+    <Action label="Transfer" about={title} title={`Transfer ${title}`} submit="Transfer" run={run}>
+      <p>
+        It belongs to {owner ?? "nobody"}.{" "}
+        {version === null && "Every version goes with the name, whoever published it."}
+      </p>
+      <Suggest from="/users" label="New owner" name="to" required />
+    </Action>
+  );
+}
+
+/** Gives all that one person owns to another. */
+export function TransferAll(): JSX.Element {
+  const run = ({ from, to }: Values): Promise<string> => transfer({ from: from?.trim() }, to);
+  return (
+    <Action label="Hand over" title="Hand over someone's resources" submit="Transfer all" run={run}>
+      <p>For someone who leaves. This takes all that they own where you manage access.</p>
+      <Suggest from="/users" label="Present owner" name="from" required />
+      <Suggest from="/users" label="New owner" name="to" required />
+    </Action>
+  );
+}
+
+/** Moves a name to another workspace. */
+export function Move({ holding: { kind, name, workspace: from } }: { holding: Holding }): JSX.Element {
+  async function move({ workspace }: Values): Promise<string> {
+    await change("POST", "/owners/move", { kind, name, workspace });
+    return `Moved ${name} to ${workspace}.`;
+  }
+  return (
+    <Action label="Move" about={name} title={`Move ${name}`} submit="Move" run={move}>
+      <p>It lies in {from}. Its versions, and the roles that were given on it, go with it.</p>
+      <Suggest from="/workspaces" label="New workspace" name="workspace" required />
+    </Action>
+  );
+}
+
+/** Drops a record. */
+export function Forget({ holding }: { holding: Holding }): JSX.Element {
+  const { kind, name, version } = holding;
+  const title = titleOf(holding);
+  async function forget(): Promise<string> {
+    await change("POST", "/owners/forget", { kind, name, version });
+    return `Forgot ${title}.`;
+  }
+  return (
+    <Action label="Forget" about={title} title={`Forget ${title}?`} submit="Forget" isDangerous run={forget}>
+      <p>
+        This drops Rolegate's record, and deletes nothing on the server. If the server still holds it, it then belongs
+        to nobody{version === null && ", and may fall into another workspace"}.
+      </p>
+    </Action>
+  );
+}

@@ -1,0 +1,64 @@
+import type { JSX } from "preact";
+import { useMe } from "../me.ts";
+import { Badge, Named } from "../parts/badges.tsx";
+import { List } from "../parts/list.tsx";
+import { Heading } from "../parts/page.tsx";
+import { fromApi } from "../parts/source.ts";
+import type { Holding } from "../shapes.ts";
+import { Forget, Move, Transfer, TransferAll } from "./resource-actions.tsx";
+
+/** Who owns what, and where it lies. */
+export function ResourcesPage(): JSX.Element {
+  return (
+    <>
+      <Heading
+        title="Resources"
+        lead="Whoever first publishes a name owns it, and each version belongs to its publisher."
+      >
+        {useMe().canAssign && <TransferAll />}
+      </Heading>
+      <ResourceList />
+    </>
+  );
+}
+
+/** A name's versions follow it, and are set in below it. */
+function nameOf({ kind, name, version }: Holding): JSX.Element {
+  return version === null ? (
+    <Named note={kind}>{name}</Named>
+  ) : (
+    <span class="version">
+      {name} <Badge>{version}</Badge>
+    </span>
+  );
+}
+
+/** The records of one workspace, or of all. */
+export function ResourceList({ workspace }: { workspace?: string }): JSX.Element {
+  const { isAdministrator, canAssign } = useMe();
+  const actionsOf = (holding: Holding): JSX.Element => (
+    <>
+      {isAdministrator && holding.version === null && <Move holding={holding} />}
+      {holding.canTransfer && <Transfer holding={holding} />}
+      {isAdministrator && <Forget holding={holding} />}
+    </>
+  );
+  return (
+    <List
+      label="Resources"
+      source={fromApi<Holding>("/owners", { workspace })}
+      keyOf={({ kind, name, version }) => JSON.stringify([kind, name, version])}
+      columns={[
+        { title: "Resource", cell: nameOf },
+        workspace === undefined && { title: "Workspace", cell: (holding) => holding.workspace },
+        { title: "Owner", cell: ({ owner }) => owner ?? <Badge>Nobody</Badge> },
+        canAssign && { title: "Actions", kind: "actions", cell: actionsOf },
+      ]}
+      empty={{
+        icon: "box",
+        title: "Nothing on record",
+        text: "What is published through Rolegate appears here. What the server held before does once it is imported.",
+      }}
+    />
+  );
+}

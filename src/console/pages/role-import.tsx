@@ -1,0 +1,82 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import { ask, change } from "../api.ts";
+import { useLoaded } from "../loading.ts";
+import { Named } from "../parts/badges.tsx";
+import { Action } from "../parts/dialog.tsx";
+import { Field } from "../parts/fields.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { Table } from "../parts/table.tsx";
+import type { Role } from "../shapes.ts";
+import { counted, someOf } from "../words.ts";
+import { operationColumns } from "./role-grid.tsx";
+
+const largestFile = 2 * 1024 * 1024;
+const mostPreviewed = 20;
+
+/** The API reads the bytes, as it reads the role files of the settings: PowerShell saves UTF-16, for one. */
+async function rolesIn(file: File): Promise<readonly Role[]> {
+  if (file.size > largestFile) {
+    throw new Error(`${file.name} is larger than 2 MB. Check that it is the right file.`);
+  }
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const content = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return (await ask<{ items: Role[] }>("POST", "/roles/preview", { fileName: file.name, content })).items;
+}
+
+async function importRoles(values: Readonly<Record<string, unknown>>): Promise<string> {
+  const roles = await rolesIn(values.file as File);
+  const definitions = roles.map(({ definition }) => definition);
+  await change("POST", "/roles", definitions);
+  return `Imported ${someOf(roles.map(({ name }) => name))}.`;
+}
+
+/** Creates the roles of a role file, after showing what they would allow. */
+export function ImportRoles(): JSX.Element {
+  return (
+    <Action
+      label="Import roles"
+      icon="upload"
+      look="primary"
+      title="Import a role file"
+      submit="Import"
+      isWide
+      run={importRoles}
+    >
+      <FileWithPreview />
+    </Action>
+  );
+}
+
+function FileWithPreview(): JSX.Element {
+  const [file, setFile] = useState<File>();
+  const { data: roles = [], error } = useLoaded(file, async () => file && rolesIn(file));
+  const hint = "An Azure role definition as the portal, the CLI or PowerShell exports it, or Rolegate's short form.";
+  return (
+    <>
+      <Field label="Role file" hint={hint}>
+        {(ties) => (
+          <input
+            {...ties}
+            type="file"
+            name="file"
+            required
+            onChange={(event) => setFile(event.currentTarget.files?.[0])}
+          />
+        )}
+      </Field>
+      {error && <Notice tone="error">{error}</Notice>}
+      {roles.length > 0 && (
+        <div class="card">
+          <Table
+            label="Roles in the file"
+            items={roles.slice(0, mostPreviewed)}
+            keyOf={({ name }) => name}
+            columns={[{ title: "Role", cell: ({ name }) => <Named>{name}</Named> }, ...operationColumns]}
+          />
+        </div>
+      )}
+      {roles.length > mostPreviewed && <p>The file holds {counted(roles.length - mostPreviewed, "more role")}.</p>}
+    </>
+  );
+}

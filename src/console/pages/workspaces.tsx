@@ -1,0 +1,80 @@
+import type { JSX } from "preact";
+import type { Address } from "../address.ts";
+import { path } from "../api.ts";
+import { useRoute } from "../loading.ts";
+import { useMe } from "../me.ts";
+import { Named, OriginBadge } from "../parts/badges.tsx";
+import { List } from "../parts/list.tsx";
+import { LoadError } from "../parts/notice.tsx";
+import { Heading, Tabs } from "../parts/page.tsx";
+import { fromApi } from "../parts/source.ts";
+import type { Workspace } from "../shapes.ts";
+import { someOf } from "../words.ts";
+import { AssignmentList } from "./assignments.tsx";
+import { ResourceList } from "./resources.tsx";
+import { DeleteWorkspace, EditWorkspace, NewWorkspace } from "./workspace-actions.tsx";
+
+/** The list of workspaces, or one of them. */
+export function WorkspacesPage({ segments: [, name, tab] }: Address): JSX.Element {
+  return name === undefined ? <AllWorkspaces /> : <OneWorkspace name={name} showsResources={tab === "resources"} />;
+}
+
+function AllWorkspaces(): JSX.Element {
+  const me = useMe();
+  return (
+    <>
+      <Heading title="Workspaces" lead="Each team's part of the server. A role in one gives nothing in another." />
+      <List
+        label="Workspaces"
+        source={fromApi<Workspace>("/workspaces")}
+        keyOf={({ name }) => name}
+        columns={[
+          {
+            title: "Workspace",
+            cell: ({ name, description }) => (
+              <Named note={description}>
+                <a href={path`#/workspaces/${name}`}>{name}</a>
+              </Named>
+            ),
+          },
+          { title: "Takes in names like", cell: ({ match }) => match.length > 0 && <code>{someOf(match)}</code> },
+          { title: "Origin", kind: "actions", cell: ({ origin }) => <OriginBadge origin={origin} /> },
+        ]}
+        empty={{ icon: "folder", title: "No workspaces", text: "You will see a workspace once you hold a role in it." }}
+      >
+        {me.canCreateWorkspaces && <NewWorkspace />}
+      </List>
+    </>
+  );
+}
+
+function OneWorkspace({ name, showsResources }: { name: string; showsResources: boolean }): JSX.Element {
+  const route = path`/workspaces/${name}`;
+  const loaded = useRoute<Workspace>(route);
+  const workspace = loaded.data;
+  const tabs = [
+    { route, title: "Members", isCurrent: !showsResources },
+    { route: `${route}/resources`, title: "Resources", isCurrent: showsResources },
+  ];
+  return (
+    <>
+      <Heading title={workspace?.name ?? name} lead={workspace?.description} parent={["/workspaces", "All workspaces"]}>
+        {workspace && <OriginBadge origin={workspace.origin} />}
+        {workspace?.can.edit && <EditWorkspace workspace={workspace} />}
+        {workspace?.can.delete && <DeleteWorkspace name={workspace.name} />}
+      </Heading>
+      <LoadError {...loaded} />
+      {workspace && <Tabs label="Workspace" tabs={tabs} />}
+      {workspace && showsResources && <ResourceList workspace={workspace.name} />}
+      {workspace && !showsResources && (
+        <>
+          <AssignmentList workspace={workspace} />
+          <p class="footnote">
+            {workspace.can.assign || "You may see only some of the members, such as yourself. "}
+            Roles that were given everywhere hold here too.
+          </p>
+        </>
+      )}
+    </>
+  );
+}

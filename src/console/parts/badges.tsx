@@ -1,0 +1,31 @@
+import type { ComponentChildren, JSX } from "preact";
+import type { Origin } from "../shapes.ts";
+import { Icon } from "./icon.tsx";
+
+/** A word or two that stand out. */
+export function Badge(props: {
+  tone?: "plain" | "good" | "warning" | "bad";
+  children: ComponentChildren;
+}): JSX.Element {
+  return <span class={`badge ${props.tone ?? "plain"}`}>{props.children}</span>;
+}
+
+/** Marks what cannot be changed in the console, and says where it comes from. */
+export function OriginBadge({ origin }: { origin: Origin }): JSX.Element | null {
+  return origin === "store" ? null : (
+    <Badge>
+      <Icon name="lock" />
+      {origin === "settings" ? "Read-only: settings file" : "Built in"}
+    </Badge>
+  );
+}
+
+/** A row's name, with a quieter line below it. */
+export function Named({ children, note }: { children: ComponentChildren; note?: ComponentChildren }): JSX.Element {
+  return (
+    <div class="named">
+      <span class="name">{children}</span>
+      {note && <span class="note">{note}</span>}
+    </div>
+  );
+}

@@ -1,0 +1,43 @@
+import type { ComponentChildren, JSX } from "preact";
+import { Icon, type IconName } from "./icon.tsx";
+
+/** A remark in a box. An error is read out as it appears. */
+export function Notice(props: { tone?: "info" | "warning" | "error"; children: ComponentChildren }): JSX.Element {
+  const { tone = "info", children } = props;
+  return (
+    <div class={`notice ${tone}`} role={tone === "error" ? "alert" : undefined}>
+      <Icon name={tone === "info" ? "info" : "warning"} />
+      <div>{children}</div>
+    </div>
+  );
+}
+
+/** The API's reason for a read that failed, with a way to try again. */
+export function LoadError({ error, again }: { error?: string; again(): void }): JSX.Element | null {
+  return error === undefined ? null : (
+    <Notice tone="error">
+      {error}{" "}
+      <button type="button" class="link" onClick={again}>
+        Try again
+      </button>
+    </Notice>
+  );
+}
+
+/** What stands where there is nothing yet, and says what would put something there. */
+export interface EmptyProps {
+  readonly icon: IconName;
+  readonly title: string;
+  readonly text: string;
+}
+
+/** Shows `EmptyProps`. */
+export function Empty({ icon, title, text }: EmptyProps): JSX.Element {
+  return (
+    <div class="empty">
+      <Icon name={icon} />
+      <strong>{title}</strong>
+      <p>{text}</p>
+    </div>
+  );
+}

@@ -1,0 +1,32 @@
+import { ask, type Query, withQuery } from "../api.ts";
+import type { Page } from "../shapes.ts";
+
+/** Which page of a list is wanted. */
+export interface PageWish {
+  readonly search: string;
+  readonly cursor: string | undefined;
+  readonly limit: number;
+}
+
+/** Where a list gets its pages. `key` changes when they would. */
+export interface Source<Item> {
+  readonly key: string;
+  load(wish: PageWish): Promise<Page<Item>>;
+}
+
+/** A list of the admin API, which does the searching and paging. */
+export function fromApi<Item>(route: string, filter: Query = {}): Source<Item> {
+  return { key: withQuery(route, filter), load: (wish) => ask("GET", withQuery(route, { ...filter, ...wish })) };
+}
+
+/** A list that came whole, as part of something else. */
+export function fromMemory<Item>(items: readonly Item[], textOf: (item: Item) => string): Source<Item> {
+  return {
+    key: items.map(textOf).join("\n"),
+    async load({ search, cursor, limit }) {
+      const found = items.filter((item) => textOf(item).toLowerCase().includes(search.toLowerCase()));
+      const end = Number(cursor ?? 0) + limit;
+      return { items: found.slice(end - limit, end), total: found.length, next: end < found.length ? `${end}` : null };
+    },
+  };
+}

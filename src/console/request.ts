@@ -1,0 +1,30 @@
+/** A call that was refused, or that got no answer. Its message is the API's own, where there is one. */
+export class Failure extends Error {
+  /** 0 when nothing answered. */
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** Sends JSON to this page's own origin, and gives the JSON of the reply. Throws a `Failure`. */
+export async function request<Result>(method: string, url: string, body?: unknown): Promise<Result> {
+  const json =
+    body === undefined ? {} : { headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+  const response = await fetch(url, { method, ...json }).catch(() => {
+    throw new Failure(0, "Rolegate did not answer. Check your connection, and try again.");
+  });
+  const reply = response.status === 204 ? {} : await response.json().catch(() => undefined);
+  if (!response.ok || reply === undefined) {
+    const unexplained = `Something other than Rolegate answered, with status ${response.status}. Try again shortly.`;
+    throw new Failure(response.status, typeof reply?.message === "string" ? reply.message : unexplained);
+  }
+  return reply as Result;
+}
+
+/** What to tell a person about something that was thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

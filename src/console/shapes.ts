@@ -1,0 +1,122 @@
+// What the admin API answers, as far as the console reads it. /api/v1/openapi.json has the whole.
+
+/** Only what is in the `store` can be changed here. */
+export type Origin = "built-in" | "settings" | "store";
+
+/** Part of a list. */
+export interface Page<Item> {
+  readonly items: readonly Item[];
+  readonly total: number;
+  readonly next: string | null;
+}
+
+export interface Assignment {
+  readonly id: string;
+  readonly user?: string;
+  readonly group?: string;
+  readonly role: string;
+  readonly scope: string;
+  readonly workspace?: string | null;
+  readonly origin: Origin;
+  readonly problem?: string;
+  readonly canDelete?: boolean;
+}
+
+export interface Me {
+  readonly name: string;
+  readonly source: string;
+  readonly primarySource: string;
+  readonly role: string | null;
+  readonly groups: readonly string[];
+  readonly assignments: readonly Assignment[];
+  readonly isAdministrator: boolean;
+  readonly canCreateWorkspaces: boolean;
+  readonly canReadAssignments: boolean;
+  readonly canAssign: boolean;
+  readonly canWriteRoles: boolean;
+  readonly canDeleteRoles: boolean;
+  readonly canChangePassword: boolean;
+  readonly mode: "Enforce" | "Audit";
+  readonly backend: { readonly name: string; readonly profile: string };
+  readonly scope: string;
+}
+
+export interface Workspace {
+  readonly name: string;
+  readonly description: string;
+  readonly match: readonly string[];
+  readonly origin: Origin;
+  readonly can: { readonly edit: boolean; readonly delete: boolean; readonly assign: boolean };
+}
+
+export interface Role {
+  readonly name: string;
+  readonly description: string;
+  readonly origin: Origin;
+  readonly globalOnly: boolean;
+  readonly operations: Readonly<Record<string, "any" | "own" | "none">>;
+  readonly definition: object;
+}
+
+export interface User {
+  readonly name: string;
+  readonly active: boolean;
+  readonly hasPassword: boolean;
+  readonly groups: readonly string[];
+  readonly origin: Origin;
+}
+
+export interface Group {
+  readonly name: string;
+  readonly members: readonly string[];
+}
+
+export interface Key {
+  readonly id: string;
+  readonly name: string;
+  readonly user: string;
+  readonly scope: string | null;
+  readonly workspace: string | null;
+  readonly consumeOnly: boolean;
+  readonly expiresAt: string | null;
+}
+
+export interface Holding {
+  readonly kind: string;
+  readonly name: string;
+  readonly version: string | null;
+  readonly owner: string | null;
+  readonly workspace: string;
+  readonly canTransfer: boolean;
+}
+
+export interface Explanation {
+  readonly allowed: boolean;
+  readonly forwarded: boolean;
+  readonly operation: string;
+  readonly role: string | null;
+  readonly reason: string;
+  readonly message: string;
+  readonly resource?: { readonly kind: string; readonly name: string; readonly version?: string };
+  readonly workspace?: string;
+  readonly owner?: "caller" | "other" | "nobody";
+  readonly assignment?: Assignment;
+  readonly smallestRole?: string;
+}
+
+export interface ActivityEntry {
+  readonly at: string;
+  readonly count: number;
+  readonly requestId: string;
+  readonly client?: string;
+  readonly user?: string;
+  readonly method: string;
+  readonly path: string;
+  readonly operation: string;
+  readonly action?: string;
+  readonly about?: string;
+  readonly workspace?: string;
+  readonly reason: string;
+  readonly status: number;
+  readonly message: string;
+}

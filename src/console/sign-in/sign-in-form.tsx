@@ -1,0 +1,52 @@
+import type { JSX } from "preact";
+import { TextField } from "../parts/fields.tsx";
+import { Form, type Values } from "../parts/form.tsx";
+import { Notice } from "../parts/notice.tsx";
+import { request } from "../request.ts";
+import { Door } from "./door.tsx";
+import { leaveFor, type Session } from "./session.ts";
+
+interface SignInProps {
+  /** The address of this port's session. */
+  readonly base: string;
+  readonly session: Session;
+  readonly lead: string;
+  readonly notice?: string;
+  readonly error?: string;
+  /** Where to go after a sign-in at an issuer. */
+  destination(): string;
+  onSignedIn(session: Session): void;
+}
+
+/** Every way to sign in that this Rolegate has. */
+export function SignInForm({ base, session, lead, notice, error, destination, onSignedIn }: SignInProps): JSX.Element {
+  const { providers, hasDirectory } = session;
+
+  async function withPassword({ username, password }: Values): Promise<void> {
+    onSignedIn(await request("POST", base, { username: username?.trim(), password }));
+  }
+
+  return (
+    <Door title="Sign in" lead={lead}>
+      {notice && <Notice>{notice}</Notice>}
+      {error && <Notice tone="error">{error}</Notice>}
+      {providers.map(({ name, label }) => (
+        <Form key={name} submit={`Continue with ${label}`} onSubmit={() => leaveFor(base, name, destination())} />
+      ))}
+      {providers.length > 0 && <p class="or">or with a password</p>}
+      <div class={providers.length > 0 ? "second-way" : undefined}>
+        <Form submit="Sign in" onSubmit={withPassword}>
+          <TextField
+            label="User name"
+            name="username"
+            hint={hasDirectory && "Your name in the directory. A local user signs in as local/NAME."}
+            autocomplete="username"
+            autofocus={providers.length === 0}
+            required
+          />
+          <TextField label="Password" name="password" isSecret autocomplete="current-password" required />
+        </Form>
+      </div>
+    </Door>
+  );
+}

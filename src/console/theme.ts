@@ -1,0 +1,16 @@
+/** `system` follows the browser. */
+export type Theme = "system" | "light" | "dark";
+
+const storageKey = "rolegate.theme";
+
+/** The theme that was last chosen in this browser. */
+export function savedTheme(): Theme {
+  const saved = localStorage.getItem(storageKey);
+  return saved === "light" || saved === "dark" ? saved : "system";
+}
+
+/** Shows a theme, and remembers it. */
+export function applyTheme(theme: Theme): void {
+  document.documentElement.dataset.theme = theme;
+  localStorage.setItem(storageKey, theme);
+}
