@@ -7,6 +7,8 @@ export const demoUsers: readonly { name: string; group: string; role: string }[]
   { name: "carl", group: "stats", role: "Contributor" },
   { name: "cleo", group: "stats", role: "Contributor" },
   { name: "rita", group: "app-devs", role: "Reader" },
+  { name: "fay", group: "fraud-team", role: "WorkspaceAdmin of Fraud Detection" },
+  { name: "dev", group: "forecast-team", role: "Contributor in Demand Forecasting" },
   { name: "nick", group: "sales", role: "no role" },
 ];
 
@@ -15,4 +17,6 @@ export const demoAuthorization: Record<string, unknown> = {
   Owner: ["admins"],
   Contributor: ["stats"],
   Reader: ["app-devs"],
+  Workspaces: [{ Name: "Shared Models", Match: ["shared-*"] }],
+  Assignments: ["fraud-team", "forecast-team"].map((Group) => ({ Group, Role: "Reader", Workspace: "Shared Models" })),
 };

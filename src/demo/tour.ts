@@ -15,13 +15,16 @@ export function demoTour(url: string, adminUrl: string): string {
     ["nick has no role, and may not even list (403)", `${as("nick")} ${url}/services`],
     ["rita asks who she is (200)", `${as("rita")} ${url}/_rolegate/whoami`],
     ["olga, an Owner, may delete anyone's version (200)", `${as("olga")} -X DELETE ${url}/services/churn/v1`],
-    ["The metrics have counted each step", `curl -sS ${adminUrl}/metrics | grep '^rolegate_requests_total'`],
+    ["The metrics have counted each request", `curl -sS ${adminUrl}/metrics | grep '^rolegate_requests_total'`],
   ];
   return [
     `Rolegate is listening on ${url}, with metrics and health checks on ${adminUrl}`,
     "Behind it is a stand-in for a Machine Learning Server web node, which scores linear models and keeps nothing.",
     "",
-    `Users (password: ${demoPassword}): ${demoUsers.map(({ name, role }) => `${name} (${role})`).join(", ")}`,
+    `The console is at ${adminUrl}/ (sign in as olga, with the password ${demoPassword})`,
+    "",
+    "Every user has that password:",
+    ...demoUsers.map(({ name, role }) => `  ${name.padEnd(6)}${role}`),
     "",
     "Try these in another terminal, in order:",
     ...steps.flatMap(([comment, command]) => ["", `# ${comment}`, command]),

@@ -30,12 +30,19 @@ async function startDemo(environment) {
   onTestFinished(() => stopProcess(child));
   await eventually(() => child.exitCode !== null || output.stdout.includes("Ctrl-C"));
   expect(child.exitCode, output.stderr).toBeNull();
-  return { child, output, folder, url: /listening on (\S+),/.exec(output.stdout)[1] };
+  const [url, consoleUrl] = [/listening on (\S+),/, /console is at (\S+)/].map((line) => line.exec(output.stdout)[1]);
+  return { child, output, folder, url, consoleUrl };
+}
+
+function countsIn(metrics) {
+  const series = [...metrics.matchAll(/^rolegate_requests_total\{(.+)\} (\d+)$/gm)];
+  return new Map(series.map(([, labels, count]) => [labels, Number(count)]));
 }
 
 describeWith(shell, "the commands that the demo prints", () => {
   it("each do what their comment says", async () => {
-    const { output } = await startDemo();
+    const { output, consoleUrl } = await startDemo();
+    const before = countsIn((await send(consoleUrl, "GET", "/metrics")).text);
     const printed = [];
     for (const [, comment, command] of output.stdout.matchAll(/^# (.+)\n(.+)$/gm)) {
       // A bare environment, so that curl uses no proxy and no settings of the person who runs the tests.
@@ -53,16 +60,15 @@ describeWith(shell, "the commands that the demo prints", () => {
       expect.stringContaining("-> 200"),
       expect.any(String),
     ]);
-    expect(printed.at(-1).trim().split("\n").sort()).toEqual(
-      [
-        'rolegate_requests_total{operation="publish",decision="allow",status="201"} 1',
-        'rolegate_requests_total{operation="consume",decision="allow",status="200"} 1',
-        'rolegate_requests_total{operation="delete",decision="deny",status="403"} 1',
-        'rolegate_requests_total{operation="list",decision="deny",status="403"} 1',
-        'rolegate_requests_total{operation="use",decision="allow",status="200"} 1',
-        'rolegate_requests_total{operation="delete",decision="allow",status="200"} 1',
-      ].sort(),
-    );
+    const added = [...countsIn(printed.at(-1))].map(([labels, count]) => [labels, count - (before.get(labels) ?? 0)]);
+    expect(Object.fromEntries(added.filter(([, count]) => count > 0))).toEqual({
+      'operation="publish",decision="allow",status="201"': 1,
+      'operation="consume",decision="allow",status="200"': 1,
+      'operation="delete",decision="deny",status="403"': 1,
+      'operation="list",decision="deny",status="403"': 1,
+      'operation="use",decision="allow",status="200"': 1,
+      'operation="delete",decision="allow",status="200"': 1,
+    });
     await eventually(() => /"user":"cleo".*"reason":"not_publisher"/.test(output.stdout));
   });
 });
@@ -82,7 +88,7 @@ it("no variable changes the demo's backend or roles", async () => {
   const backend = await startBackend();
   onTestFinished(() => backend.stop());
   const { url } = await startDemo({ ROLEGATE_Backend__Url: backend.url, ROLEGATE_Authorization__Owner__0: "sales" });
-  expect((await send(url, "GET", "/services", { as: basic("rita", "demo") })).json).toEqual([]);
+  expect((await send(url, "GET", "/services", { as: basic("rita", "demo") })).json).toHaveLength(5);
   expect((await send(url, "GET", "/services", { as: basic("nick", "demo") })).status).toBe(403);
   expect(backend.take()).toEqual([]);
 });

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { chromium, startChromium } from "../support/chromium.js";
 import { eventually, scratchFolder, stopProcess } from "../support/loopback.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -41,7 +42,24 @@ describe("the installed package", { timeout: INSTALL_TIMEOUT_IN_MS }, () => {
     return folder;
   }
 
-  async function askDemoWhoRitaIs(folder) {
+  /** Without a browser, it can still be seen that the page and all that it names are served. */
+  async function tryConsole(url) {
+    const files = [...(await (await fetch(url)).text()).matchAll(/(?:src|href)="([^"]+)"/g)];
+    const statuses = await Promise.all(files.map(async ([, path]) => (await fetch(new URL(path, url))).status));
+    expect(new Set(statuses)).toEqual(new Set([200]));
+    if (chromium.installed) {
+      const browser = await startChromium();
+      onTestFinished(() => browser.close());
+      const page = await browser.newPage();
+      await page.goto(`${url}#/workspaces`);
+      await page.getByLabel("User name").fill("olga");
+      await page.getByLabel("Password").fill("demo");
+      await page.getByRole("button", { name: "Sign in" }).click();
+      await page.getByRole("link", { name: "Fraud Detection" }).waitFor();
+    }
+  }
+
+  async function tryDemo(folder) {
     const program = join(folder, "node_modules", ".bin", "rolegate");
     const demo = spawn(program, ["demo", "--port", "0", "--admin-port", "0"], { cwd: folder });
     onTestFinished(() => stopProcess(demo));
@@ -56,7 +74,8 @@ describe("the installed package", { timeout: INSTALL_TIMEOUT_IN_MS }, () => {
     expect(output).toMatch(listening);
     const headers = { authorization: `Basic ${btoa("rita:demo")}` };
     const response = await fetch(`${listening.exec(output)[1]}/_rolegate/whoami`, { headers });
-    return response.json();
+    expect(await response.json()).toMatchObject({ role: "Reader" });
+    await tryConsole(/console is at (\S+)/.exec(output)[1]);
   }
 
   beforeAll(async () => {
@@ -77,7 +96,7 @@ describe("the installed package", { timeout: INSTALL_TIMEOUT_IN_MS }, () => {
 
   afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
-  it("runs the demo from the archive that npm pack makes, which holds no sources or build state", async () => {
+  it("runs the demo and its console from the archive that npm pack makes, which holds no sources or build state", async () => {
     symlinkSync(join(ROOT, "node_modules"), join(source, "node_modules"));
     const [{ filename }] = JSON.parse(await run(source, "npm", "pack", "--json"));
     const folder = await installInEmptyFolder("from-archive", join(source, filename));
@@ -85,11 +104,11 @@ describe("the installed package", { timeout: INSTALL_TIMEOUT_IN_MS }, () => {
     const files = readdirSync(join(folder, "node_modules", "rolegate"), { recursive: true });
     expect(files).toContain("LICENSE");
     expect(files.filter((file) => /^(src|test|\.ci)\b|tsbuildinfo/.test(file))).toEqual([]);
-    expect(await askDemoWhoRitaIs(folder)).toMatchObject({ role: "Reader" });
+    await tryDemo(folder);
   });
 
-  it("builds itself and runs the demo when installed from a git URL", async () => {
+  it("builds itself and runs the demo and its console when installed from a git URL", async () => {
     const folder = await installInEmptyFolder("from-git", `git+${pathToFileURL(source)}`);
-    expect(await askDemoWhoRitaIs(folder)).toMatchObject({ role: "Reader" });
+    await tryDemo(folder);
   });
 });

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { demoAuthorization, demoPassword, demoUsers } from "../../demo/cast.ts";
+import { playHistory } from "../../demo/history.ts";
 import { demoTour } from "../../demo/tour.ts";
 import { hashPassword } from "../../identity/local/password-hash.ts";
 import { addMember, createLocalGroup } from "../../store/local-groups.ts";
@@ -47,8 +48,14 @@ async function demo(flags: { port?: number; adminPort?: number }): Promise<void>
   const configuration = readConfiguration({ files: [], environment: {}, overrides });
   const store = await openConfiguredStore(configuration);
   await addDemoUsers(store);
-  const sidecar = await startSidecar(configuration, () => configuration, store, await standardOutput());
+  const output = await standardOutput();
+  // The audit lines of the demo's past would push its tour off the screen.
+  let isPast = true;
+  const write = (line: string): void => (isPast ? undefined : output.write(line));
+  const sidecar = await startSidecar(configuration, () => configuration, store, { write });
   stopOnSignal(sidecar.stop);
+  await playHistory(sidecar.url, sidecar.adminUrl);
+  isPast = false;
   process.stdout.write(`${demoTour(sidecar.url, sidecar.adminUrl)}\n`);
 }
 
