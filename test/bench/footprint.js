@@ -5,7 +5,7 @@ import { pipeline } from "node:stream/promises";
 import { listen } from "../support/loopback.js";
 import { startPostgres } from "../support/postgres.js";
 import { load } from "./load.js";
-import { median, peakMegabytes, residentMegabytes } from "./processes.js";
+import { median, millisecondsOf, peakMegabytes, residentMegabytes } from "./processes.js";
 import { printTable } from "./report.js";
 import { admin, declaredRoles, range, seedStore, startSidecar } from "./site.js";
 
@@ -30,19 +30,6 @@ async function post(url, authorization, chunks) {
     throw new Error(`${url} answered ${reply.statusCode}`);
   }
   return reply.on("error", () => undefined);
-}
-
-async function millisecondsOf(count, work) {
-  const times = [];
-  for (let index = 0; index < count; index++) {
-    const start = performance.now();
-    const { status = 200, text } = (await work(index)) ?? {};
-    times.push(performance.now() - start);
-    if (status >= 300) {
-      throw new Error(`Got ${status}: ${text}`);
-    }
-  }
-  return median(times);
 }
 
 /** One reading would say only how long ago the last collection was. */

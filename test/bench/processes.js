@@ -1,5 +1,6 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
+import { stopProcess } from "../support/loopback.js";
 
 /** The proxy under test has one core to itself. The load and the backend share the other. */
 export const cores = { load: "0", proxy: "1" };
@@ -16,6 +17,20 @@ function familyOf(pid) {
 export function pin(pid, core) {
   for (const member of familyOf(pid)) {
     execFileSync("taskset", ["-a", "-p", "-c", core, String(member)]);
+  }
+}
+
+/**
+ * Keeps both cores from halting while `work` runs, with loops that yield to anything else. A busy hypervisor takes
+ * milliseconds to wake a core, which would drown the latency of any proxy.
+ */
+export async function withCoresAwake(work) {
+  const loop = ["timeout", "600", "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"];
+  const spinners = Object.values(cores).map((core) => spawn("taskset", ["-c", core, ...loop], { stdio: "ignore" }));
+  try {
+    return await work();
+  } finally {
+    await Promise.all(spinners.map((spinner) => stopProcess(spinner)));
   }
 }
 
@@ -59,4 +74,18 @@ export async function peakMegabytes(pid, work) {
 
 export function median(numbers) {
   return numbers.toSorted((first, second) => first - second)[Math.floor(numbers.length / 2)];
+}
+
+/** The median time of some calls, one after another. A reply with an error status throws. */
+export async function millisecondsOf(count, work) {
+  const times = [];
+  for (let index = 0; index < count; index++) {
+    const start = performance.now();
+    const { status = 200, text } = (await work(index)) ?? {};
+    times.push(performance.now() - start);
+    if (status >= 300) {
+      throw new Error(`Got ${status}: ${text}`);
+    }
+  }
+  return median(times);
 }

@@ -3,14 +3,23 @@ import { spawnSync } from "node:child_process";
 import { availableParallelism, cpus } from "node:os";
 import { startIssuer } from "../support/issuer.js";
 import { memory, stores } from "./footprint.js";
+import { lists } from "./lists.js";
 import { startNginxBackend } from "./peers.js";
 import { watchStolenTime } from "./processes.js";
 import { range } from "./site.js";
 import { peers, workloads } from "./throughput.js";
 
-const sections = { peers, workloads, memory, stores };
+const sections = { peers, workloads, memory, stores, lists };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
-const programs = ["taskset", "wrk", "/usr/sbin/nginx", "/usr/sbin/haproxy", "/usr/sbin/apache2", "/usr/sbin/slapd"];
+const programs = [
+  "taskset",
+  "chrt",
+  "wrk",
+  "/usr/sbin/nginx",
+  "/usr/sbin/haproxy",
+  "/usr/sbin/apache2",
+  "/usr/sbin/slapd",
+];
 
 if (chosen.some((name) => !Object.hasOwn(sections, name))) {
   console.error(`Choose sections from: ${Object.keys(sections).join(", ")}`);

@@ -2,7 +2,7 @@ import { basic } from "../support/http-client.js";
 import { startOpenLdap } from "../support/openldap.js";
 import { bodyOf, interleave } from "./load.js";
 import { startApache, startBareProxy, startHaproxy, startJoseProxy, startNginxProxy } from "./peers.js";
-import { residentMegabytes } from "./processes.js";
+import { residentMegabytes, withCoresAwake } from "./processes.js";
 import { printCosts, printTable } from "./report.js";
 import { admin, declaredRoles, range, seedStore, startSidecar } from "./site.js";
 
@@ -32,7 +32,7 @@ export async function peers({ backend, issuer, bearer, keep, pace }) {
 
   const direct = { name: "No proxy", url: backend.url, ...withToken };
   const paced = [direct, nginx, haproxy, rolegate].map((contender) => ({ ...contender, warmUpSeconds: 1 }));
-  const latencies = await interleave(paced, { ...pace, connections: 4, pauseInMs: 3 });
+  const latencies = await withCoresAwake(() => interleave(paced, { ...pace, connections: 4, pauseInMs: 3 }));
   printTable(
     ["Paced load", "Requests a second", "p50 µs", "p99 µs", "Added at p99, µs", "CPU µs a request"],
     latencies.map(({ name, rate, p50, p99, cpu }) => [
