@@ -55,6 +55,7 @@ function roleOf({ role, problem }: Assignment): JSX.Element {
 
 function Remove({ held: { id, user, group, role, scope, workspace } }: { held: Assignment }): JSX.Element {
   const what = `${role} from ${user ?? group}`;
+  const place = writePlace(useMe(), scope, workspace);
   async function remove(): Promise<string> {
     await change("DELETE", path`/assignments/${id}`);
     return `Removed ${what}.`;
@@ -62,7 +63,8 @@ function Remove({ held: { id, user, group, role, scope, workspace } }: { held: A
   return (
     <Action label="Remove" about={what} title={`Remove ${what}?`} submit="Remove" isDangerous run={remove}>
       <p>
-        Where: {writePlace(useMe(), scope, workspace)}. This counts from their next request. Their other roles stay.
+        They lose it {place === "Everywhere" ? "everywhere" : `for ${place}`}, from their next request. Their other
+        roles stay.
       </p>
     </Action>
   );

@@ -34,7 +34,7 @@ export function Trail({ explanation, caller, request }: Explained): JSX.Element 
       <Step
         icon="badge"
         title="Role"
-        note={place && `${allowed ? "Where it holds" : "The nearest that they hold"}: ${place}`}
+        note={place && `${place}.${allowed ? "" : " Of their roles, this one comes nearest."}`}
       >
         {assignment?.role ?? "None"}
       </Step>

@@ -37,7 +37,7 @@ function AllWorkspaces(): JSX.Element {
               </Named>
             ),
           },
-          { title: "Takes in names like", cell: ({ match }) => match.length > 0 && <code>{someOf(match)}</code> },
+          { title: "Patterns", cell: ({ match }) => match.length > 0 && <code>{someOf(match)}</code> },
           { title: "Origin", kind: "actions", cell: ({ origin }) => <OriginBadge origin={origin} /> },
         ]}
         empty={{ icon: "folder", title: "No workspaces", text: "You will see a workspace once you hold a role in it." }}

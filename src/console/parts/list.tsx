@@ -50,7 +50,7 @@ export function List<Item>({ source, empty, children, ...table }: ListProps<Item
           <input
             type="search"
             aria-label={prompt}
-            placeholder={prompt}
+            placeholder="Search"
             maxLength={1024}
             onInput={(event) => setTyped(event.currentTarget.value)}
           />
