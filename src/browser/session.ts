@@ -65,6 +65,12 @@ export function createSessions(door: Door, backendName: string, { browser, prima
     return mayUseCookie(method, headers, isRead) ? browser.authenticate(door, secret) : fromAnotherSite;
   }
 
+  /** A directory that is down must keep nobody from signing out, nor from signing in as someone else. */
+  async function whoeverIsKnown(visit: Visit): Promise<Caller | undefined> {
+    const found = await Promise.resolve(authenticate(visit, true)).catch(() => undefined);
+    return found !== undefined && "caller" in found ? found.caller : undefined;
+  }
+
   async function endCurrent({ headers }: Visit): Promise<void> {
     const secret = cookies.signIn.read(headers.cookie);
     if (secret !== undefined) {
@@ -88,8 +94,7 @@ export function createSessions(door: Door, backendName: string, { browser, prima
   return {
     authenticate,
     async describe(visit) {
-      const found = await authenticate(visit, true);
-      const caller = found !== undefined && "caller" in found ? found.caller : undefined;
+      const caller = await whoeverIsKnown(visit);
       return { caller, body: viewOf(caller) };
     },
     withPassword: fromOwnPage(async (visit, login: Login) =>
@@ -110,10 +115,8 @@ export function createSessions(door: Door, backendName: string, { browser, prima
       return attempt === undefined ? noAttempt : welcome(visit, await browser.finish(door, attempt, query));
     }),
     end: fromOwnPage(async (visit) => {
-      // Only the audit line wants the name, and a directory that is down must not keep anyone signed in.
-      const found = await Promise.resolve(authenticate(visit, false)).catch(() => undefined);
+      const caller = await whoeverIsKnown(visit);
       await endCurrent(visit);
-      const caller = found !== undefined && "caller" in found ? found.caller : undefined;
       return { caller, body: viewOf(undefined), setCookies: [cookies.signIn.write(undefined, isSecure(visit))] };
     }),
   };

@@ -13,7 +13,7 @@ export function starterFile({ backend, profile, passwordFile }: StarterChoices):
 
 Proxy:
   Listen: 0.0.0.0:8080 # Where callers connect
-  AdminListen: 0.0.0.0:9090 # Metrics, health and administration
+  AdminListen: 0.0.0.0:9090 # The console, the admin API, metrics and health
   # Without TLS here or in front, passwords and tokens cross the network in clear.
   # Tls: {CertificateFile: certificate.pem, KeyFile: key.pem}
 

@@ -86,7 +86,7 @@ async function forwardOnce(
 
   function relayHead(): void {
     if (!response.headersSent) {
-      response.writeHead(status, headersForClient(replyHeaders, exchange.id, pool.url));
+      response.writeHead(status, headersForClient(replyHeaders, exchange, pool.url));
     }
   }
 
@@ -148,11 +148,12 @@ function isStream(headers: IncomingHttpHeaders): boolean {
 }
 
 /** Ends the reply towards the client, sending first whatever was held. */
-export function deliver({ response, id }: Exchange, reply: Reply, upstream: Upstream): void {
+export function deliver(exchange: Exchange, reply: Reply, upstream: Upstream): void {
+  const { response } = exchange;
   if (response.headersSent) {
     response.end();
     return;
   }
-  response.writeHead(reply.status, headersForClient(reply.headers, id, upstream.pool.url));
+  response.writeHead(reply.status, headersForClient(reply.headers, exchange, upstream.pool.url));
   response.end(reply.body);
 }

@@ -144,9 +144,13 @@ export function headersForBackend(
 }
 
 /** The backend's headers for the client, as a flat list. A redirect to `backendUrl` is made to point at Rolegate. */
-export function headersForClient(given: IncomingHttpHeaders, requestId: string, backendUrl: string): string[] {
+export function headersForClient(given: IncomingHttpHeaders, exchange: Exchange, backendUrl: string): string[] {
   const alsoHopByHop = namedByConnection(given);
-  const headers = ["x-request-id", requestId];
+  const headers = ["x-request-id", exchange.id];
+  // An `Authorization` header keeps a reply out of shared caches. A cookie does not.
+  if (exchange.takesCookie) {
+    headers.push("cache-control", "private");
+  }
   for (const name in given) {
     const value = given[name];
     if (

@@ -65,7 +65,7 @@ async function shakeHands(
         outgoing.destroy();
         return;
       }
-      response.writeHead(reply.statusCode ?? 0, headersForClient(reply.headers, exchange.id, pool.url));
+      response.writeHead(reply.statusCode ?? 0, headersForClient(reply.headers, exchange, pool.url));
       finished(reply, (error) => (error ? fail(error) : resolve()));
       reply.pipe(response);
     });

@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { describeResource, type Resource } from "../policy/need.ts";
 import type { Decision } from "./report.ts";
 
@@ -48,41 +49,58 @@ export interface ActivityEntry extends Omit<Happening, "object" | "resource" | "
 export interface Activity {
   readonly since: number;
   note(happening: Happening, message: string): void;
+  /** The latest first. */
   entries(kind: ActivityKind): ActivityEntry[];
+}
+
+/** An entry as it is kept. JSON takes least room, and a slice of a request's text would keep all of that alive. */
+interface Kept {
+  readonly count: number;
+  readonly json: string;
 }
 
 /** Starts with nothing. */
 export function createActivity(): Activity {
-  const kept = new Map(activityKinds.map((kind) => [kind, new Map<string, string>()]));
-  const counts = new Map<string, number>();
+  const kept = new Map<ActivityKind, LRUCache<string, Kept>>();
   let serial = 0;
 
   function note(happening: Happening, message: string): void {
-    const { requestId, client, user, userId, method, path, operation, action, workspace, reason, status } = happening;
+    const { requestId, client, user, userId, method, path, operation, action, reason, status } = happening;
     const kind = kindOf(happening.decision);
-    const entries = kept.get(kind) as Map<string, string>;
-    const about = aboutOf(happening);
+    const entries = kept.get(kind) ?? new LRUCache({ max: mostEntries });
+    kept.set(kind, entries);
+    const [about, workspace] = [shortened(aboutOf(happening)), shortened(happening.workspace)];
     serial++;
-    const alike = [kind, userId ?? client, operation, action, about, workspace, reason];
-    const key = kind === "change" ? String(serial) : JSON.stringify(alike, shorten);
-    const count = (counts.get(key) ?? 0) + 1;
-    const entry = { kind, serial, at: Date.now(), count, about, message, requestId, client, user, userId };
-    // As JSON it takes least room, and a slice of a request's text no longer keeps all of that text alive.
-    const json = JSON.stringify({ ...entry, method, path, operation, action, workspace, reason, status }, shorten);
-    entries.delete(key);
-    entries.set(key, json);
-    counts.set(key, count);
-    if (entries.size > mostEntries) {
-      const [oldest = ""] = entries.keys();
-      entries.delete(oldest);
-      counts.delete(oldest);
-    }
+    const key = JSON.stringify(
+      kind === "change" ? serial : [userId ?? client, operation, action, about, workspace, reason],
+    );
+    const count = (entries.get(key)?.count ?? 0) + 1;
+    const entry: ActivityEntry = {
+      kind,
+      serial,
+      at: Date.now(),
+      count,
+      requestId,
+      client,
+      user: shortened(user),
+      userId,
+      method,
+      path: shortened(path),
+      operation,
+      action,
+      about,
+      workspace,
+      reason,
+      status,
+      message: shortened(message),
+    };
+    entries.set(key, { count, json: JSON.stringify(entry) });
   }
 
   return {
     since: Date.now(),
     note,
-    entries: (kind) => [...(kept.get(kind)?.values() ?? [])].map((json) => JSON.parse(json) as ActivityEntry),
+    entries: (kind) => [...(kept.get(kind)?.values() ?? [])].map(({ json }) => JSON.parse(json) as ActivityEntry),
   };
 }
 
@@ -93,8 +111,8 @@ function kindOf(decision: Decision): ActivityKind {
   return decision === "allow" ? "change" : "refusal";
 }
 
-function shorten(_key: string, value: unknown): unknown {
-  return typeof value === "string" && value.length > longestText ? `${value.slice(0, longestText)}…` : value;
+function shortened<Text extends string | undefined>(text: Text): Text | string {
+  return text !== undefined && text.length > longestText ? `${text.slice(0, longestText)}…` : text;
 }
 
 /** The fields of an admin call's `object` that say what it was about, in the order in which they read best. */

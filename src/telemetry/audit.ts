@@ -86,7 +86,8 @@ export function openAudit(settings: AuditSettings, output: Destination, log: Log
       const message = refusal?.message ?? (finding ? explainFinding(finding) : "No role is needed.");
       lines.info(line, "%s", message);
       if (isNews(line.reason, decision !== "allow" || changes.has(operation))) {
-        activity.note(line, message);
+        // What is private lies in no workspace, and is no business of those who manage one.
+        activity.note(finding?.need.private ? { ...line, workspace: undefined } : line, message);
       }
     },
   };

@@ -76,6 +76,15 @@ describe("the activity of a replica", () => {
     expect(await seen("nora", "kind=refusal&search=south")).toEqual([]);
   });
 
+  it("tells nobody what a refusal kept from them, nor whether a stranger holds a role elsewhere", async () => {
+    expect((await clientOver(site.rolegate.admin, callers.nora).delete("/assignments/settings-2")).status).toBe(404);
+    expect(JSON.stringify(await read("nora", "kind=refusal"))).not.toMatch(/south|sam|WorkspaceAdmin/i);
+    await site.remove(team.nick, "signs/v1");
+    const [stranger, neighbour] = (await read("sam", "kind=refusal")).items;
+    expect([stranger.user, neighbour.user]).toEqual(["nick", "nora"]);
+    expect([stranger.reason, stranger.message]).toEqual([neighbour.reason, neighbour.message]);
+  });
+
   it("shows a narrowed key nothing of what its holder did otherwise", async () => {
     const { key } = (await clientOver(site.rolegate.admin, asAdmin).post("/keys", { name: "k", consumeOnly: true }))
       .json;
@@ -92,6 +101,6 @@ it("a flood of refusals is bounded, and pushes no change out", () => {
     activity.note({ ...happening, path: "x".repeat(2048), userId: `u${index}`, decision: "deny" }, "y".repeat(60_000));
   }
   const refusals = activity.entries("refusal");
-  expect([refusals.length, refusals[0].userId, activity.entries("change").length]).toEqual([mostEntries, "u1", 1]);
+  expect([refusals.length, refusals.at(-1).userId, activity.entries("change").length]).toEqual([mostEntries, "u1", 1]);
   expect(JSON.stringify(refusals[0]).length).toBeLessThan(1200);
 });

@@ -100,6 +100,7 @@ describe("a sign-in's cookie", () => {
     await traffic.send("GET", "/health");
 
     expect(reply.headers["set-cookie"]).toEqual(["theirs=2"]);
+    expect(reply.headers["cache-control"]).toBe("private");
     expect(stage.backend.requests.map((seen) => seen.headers.cookie)).toEqual(['a="1 2"; b=3', undefined]);
     expect(stage.backend.requests[0].headers["x-forwarded-user"]).toBe("admin");
     expect(stage.rolegate.printed()).not.toContain(headers.cookie.match(/traffic_stage=([\w-]{43})/)[1]);
@@ -233,7 +234,7 @@ describe.each(["traffic", "console"])("a sign-in at the %s port", (door) => {
 });
 
 describeWith(openldap, "a sign-in with a password in OpenLDAP", () => {
-  it("has the user's groups, and follows them", async () => {
+  it("follows the user's groups, and can be signed out during an outage", async () => {
     const directory = await startOpenLdap({ users: ["carl", "cleo"], groups: { stats: ["carl", "cleo"] } });
     onTestFinished(() => directory.close());
     const Authorization = { Contributor: ["stats"], DefaultRole: "None", CacheLifeTimeInMinutes: 0 };
@@ -242,6 +243,10 @@ describeWith(openldap, "a sign-in with a password in OpenLDAP", () => {
     expect((await browser.send("POST", "/run/a")).status).toBe(200);
     await directory.removeMember("stats", "carl");
     expect((await browser.send("POST", "/run/b")).reason).toBe("no_role");
+    await directory.stop();
+    expect((await browser.send("POST", "/run/c")).status).toBe(503);
+    expect((await browser.send("GET", "/_rolegate/session")).json.user).toBeNull();
+    expect((await browser.signOut()).status).toBe(200);
     expect(stage.backend.take()).toEqual(["POST /run/a"]);
   });
 });

@@ -47,7 +47,8 @@ function init(flags: { backend: string; profile: string; output: string }): void
   ]);
   process.stdout.write(
     `Wrote ${output}, and the password of the user admin to ${passwordPath}.\n` +
-      `Nobody else has a role yet. Start with: rolegate serve --config ${output}\n`,
+      `Nobody else has a role yet. Start with: rolegate serve --config ${output}\n` +
+      "Then give roles in the console, at http://localhost:9090/\n",
   );
 }
 

@@ -58,8 +58,9 @@ export function createVoucherCheck(ledger: Ledger, providers: readonly Provider[
   return async function check(row, cookie): Promise<Proof | undefined> {
     const { provider: name, voucher, leasedUntil = 0 } = await unseal(row, cookie);
     const provider = providers.find((candidate) => candidate.name === name);
-    if (provider !== undefined && Date.now() < voucher.expiresAt) {
-      const proof = await provider.verify(voucher);
+    const proof = await provider?.verify(voucher);
+    // The clock is read after the check, so that a voucher which expires during it is renewed and not refused.
+    if (proof !== undefined && Date.now() < voucher.expiresAt) {
       return "caller" in proof && proof.caller.id === row.caller_id ? proof : undefined;
     }
     if (provider === undefined || voucher.refreshToken === undefined) {

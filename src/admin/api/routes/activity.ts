@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { z } from "zod";
 import { managementActions } from "../../../policy/need.ts";
-import { globalScope, workspaceScope } from "../../../policy/scope.ts";
+import { workspaceScope } from "../../../policy/scope.ts";
 import { type ActivityEntry, activityKinds, mostEntries } from "../../../telemetry/activity.ts";
 import { refuseNarrowedKey } from "../accounts.ts";
 import type { Call } from "../call.ts";
@@ -34,24 +34,31 @@ const replySchema = pageSchema(entrySchema).extend({
   mostEntries: z.number().int(),
 });
 
-/** What one entry shows to the caller, if anything. It is cut down before the search, which must not find the rest. */
-function screen(call: Call): (entry: ActivityEntry) => ActivityEntry[] {
-  const isForAll = isAdministrator(call);
-  return (entry) => {
-    const { workspace, userId, reason, action } = entry;
-    if (isForAll) {
-      return [entry];
-    }
-    const scope = workspace === undefined ? globalScope : workspaceScope(workspace);
-    // An admin call that names no workspace of its own is put down to any in which its caller manages access.
-    const isThere = action === undefined || /^(assignment|workspace)\./.test(action);
-    if (workspace !== undefined && isThere && may(call, managementActions.writeAssignments, scope)) {
-      return [{ ...entry, client: "" }];
-    }
-    // As in a refusal's own words, nobody learns where a resource lies that none of their roles reaches.
-    const own = { ...entry, client: "", workspace: reason === "allowed" ? workspace : undefined };
-    return userId === call.caller.id ? [own] : [];
-  };
+const outOfReach = { reason: "outside_scope", message: "None of the caller's roles holds in this workspace." };
+
+/** Whether an entry is about a workspace whose access the caller manages. */
+function isInTheirCare(call: Call, { workspace, action }: ActivityEntry): boolean {
+  // Other admin calls are put down to any one workspace in which their caller manages access.
+  const isThere = action === undefined || /^(assignment|workspace)\./.test(action);
+  return workspace !== undefined && isThere && may(call, managementActions.writeAssignments, workspaceScope(workspace));
+}
+
+/**
+ * What one entry shows to someone who is no global administrator: no more than an explanation would. It is cut down
+ * before the search, which must not find the rest.
+ */
+function screen(call: Call, whole: ActivityEntry): ActivityEntry[] {
+  const entry = { ...whole, client: "" };
+  const isOwn = entry.userId === call.caller.id;
+  if (isInTheirCare(call, entry)) {
+    // Having no role, and having one elsewhere, must look the same.
+    return [["no_role", "outside_scope"].includes(entry.reason) ? { ...entry, ...outOfReach } : entry];
+  }
+  if (!isOwn || entry.reason === "allowed") {
+    return isOwn ? [entry] : [];
+  }
+  // A refusal says neither where a resource lies, nor what the id in an admin call stood for.
+  return [{ ...entry, workspace: undefined, about: entry.action === undefined ? entry.about : undefined }];
 }
 
 function show({ gate }: Call, entry: ActivityEntry): z.infer<typeof entrySchema> {
@@ -75,7 +82,9 @@ export const activityRoutes: readonly Route[] = [
     replies: { 200: replySchema },
     handle(call, { query }) {
       refuseNarrowedKey(call, "read the activity");
-      const page = pageOf(call.activity.entries(query.kind).flatMap(screen(call)), query, {
+      const all = call.activity.entries(query.kind);
+      const visible = isAdministrator(call) ? all : all.flatMap((entry) => screen(call, entry));
+      const page = pageOf(visible, query, {
         keyOf: ({ serial }) => String(Number.MAX_SAFE_INTEGER - serial),
         textsOf: (entry) => [
           entry.user,
