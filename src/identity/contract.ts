@@ -23,8 +23,6 @@ export interface Identity {
   readonly primarySource: string;
   /** Checks an `Authorization` header. A warm credential is answered at once, without a promise. */
   authenticate(authorization: string | undefined, clientAddress: string): Authentication | Promise<Authentication>;
-  /** Checks a name and password as `authenticate` checks Basic credentials: same sources, cache and limits. */
-  signIn(name: string, password: string, clientAddress: string): Authentication | Promise<Authentication>;
   readonly signIns: SignIns;
   readonly browser: BrowserSignIns;
   readonly issueKey: IssueKey;

@@ -10,7 +10,6 @@ import { openClearings } from "./clearings.ts";
 import type { Authentication, Identity, IdentityObserver } from "./contract.ts";
 import { createDirectorySource } from "./directory-source.ts";
 import { createEntraSource } from "./entra/entra-source.ts";
-import { fingerprint } from "./fingerprint.ts";
 import { apiKeyCredentials } from "./keys/credential.ts";
 import { createKeyHolders } from "./keys/holders.ts";
 import { createKeyIssuer } from "./keys/issuing.ts";
@@ -115,8 +114,6 @@ export async function createIdentity(options: IdentityOptions): Promise<Identity
     issueKey: createKeyIssuer(store, backend.name, keyHolders),
     locateUser,
     forget,
-    signIn: (name, password, address) =>
-      passwords.check(fingerprint(JSON.stringify([name, password])), () => ({ name, password }), address),
     lookUp: (written) => {
       const { source, name } = locateUser(written);
       return sourceCalled(source).findUser(name);

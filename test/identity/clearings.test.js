@@ -4,7 +4,7 @@ import { expect, it, onTestFinished, vi } from "vitest";
 import { listen } from "../support/loopback.js";
 import { startTenant } from "./entra/start-tenant.js";
 import { directory, holdAnswers, resetDirectory } from "./stand-in-directory.js";
-import { address, startIdentity, statusOf } from "./start-identity.js";
+import { startIdentity, statusOf } from "./start-identity.js";
 
 vi.mock("../../src/identity/ldap/directory.ts", () => import("./stand-in-directory.js"));
 
@@ -58,9 +58,9 @@ it("closing ends a lookup that the directory is sitting on", async () => {
 });
 
 it("closing identity closes the directory, so that no lookup is left waiting", async () => {
-  const { identity } = await startIdentity(resetDirectory());
+  const { identity, basic } = await startIdentity(resetDirectory());
   holdAnswers();
-  const signingIn = identity.signIn("alice", "right", address);
+  const signingIn = basic("alice", "right");
   await identity.close();
   expect(await statusOf(signingIn)).toBe(200);
 });

@@ -3,7 +3,7 @@ import { describe, expect, it, vi } from "vitest";
 import { hashPassword } from "../../src/identity/local/password-hash.ts";
 import { createLocalUser } from "../../src/store/local-users.ts";
 import { directory, resetDirectory } from "./stand-in-directory.js";
-import { address, startIdentity, statusOf, stopClocks } from "./start-identity.js";
+import { startIdentity, statusOf, stopClocks } from "./start-identity.js";
 
 vi.mock("../../src/identity/ldap/directory.ts", () => import("./stand-in-directory.js"));
 
@@ -44,9 +44,9 @@ describe("a login beside a directory", () => {
     ["a".repeat(257), "right"],
     ["alice", "p".repeat(1025)],
   ])("never reaches the directory when it is empty, too long or holds a control character (%#)", async (...login) => {
-    const { basic, identity } = await start();
+    const { basic, logIn } = await start();
     expect(await statusOf(basic(...login))).toBe(401);
-    expect(await statusOf(identity.signIn(...login, address))).toBe(401);
+    expect(await statusOf(logIn(...login))).toBe(401);
     expect(directory.logins).toEqual([]);
   });
 
@@ -66,9 +66,9 @@ describe("a login beside a directory", () => {
   });
 
   it("does not confuse a colon in the name with one in the password", async () => {
-    const { identity } = await start();
-    expect(await statusOf(identity.signIn("ldap:alice", "right", address))).toBe(200);
-    expect(await statusOf(identity.signIn("ldap", "alice:right", address))).toBe(401);
+    const { logIn } = await start();
+    expect(await statusOf(logIn("ldap:alice", "right"))).toBe(200);
+    expect(await statusOf(logIn("ldap", "alice:right"))).toBe(401);
   });
 });
 
@@ -85,11 +85,11 @@ describe("failed logins", () => {
 
   it("get 429 without a lookup for the rest of the minute, whether or not the user exists", async () => {
     const pass = stopClocks();
-    const { basic, identity } = await start(limit);
+    const { basic, logIn } = await start(limit);
     expect(await guess(basic, "alice")).toEqual([401, 401, 401, 429]);
     expect(await guess(basic, "nobody")).toEqual([401, 401, 401, 429]);
     pass(20_000);
-    expect((await identity.signIn("alice", "right", address)).refusal).toMatchObject({ retryAfterInSeconds: 40 });
+    expect((await logIn("alice", "right")).refusal).toMatchObject({ retryAfterInSeconds: 40 });
     expect(directory.logins).toHaveLength(6);
     pass(40_000);
     expect(await statusOf(basic("alice", "right"))).toBe(200);

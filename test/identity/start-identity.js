@@ -37,6 +37,7 @@ export async function startIdentity(settings = {}, cacheLifetimeInMs = 300_000) 
     observed,
     send,
     bearer: (token) => send(`Bearer ${token}`),
+    logIn: (name, password) => identity.signIns.begin("rolegate", { name, password }, address),
     basic: (name, password, from) => send(`Basic ${Buffer.from(`${name}:${password}`).toString("base64")}`, from),
   };
 }

@@ -4,7 +4,7 @@ import { openKeyring } from "../../../src/identity/keys/keyring.ts";
 import { hashOf } from "../../../src/identity/sign-ins/tokens.ts";
 import { startTenant } from "../entra/start-tenant.js";
 import { directory, resetDirectory } from "../stand-in-directory.js";
-import { address, startIdentity, statusOf, stopClocks } from "../start-identity.js";
+import { startIdentity, statusOf, stopClocks } from "../start-identity.js";
 
 vi.mock("../../../src/identity/ldap/directory.ts", () => import("../stand-in-directory.js"));
 
@@ -29,9 +29,9 @@ describe("a directory user's key", () => {
   });
 
   it("is never shown to the directory, known or not", async () => {
-    const { identity, bearer, basic, key } = await startWithKey();
+    const { logIn, bearer, basic, key } = await startWithKey();
     directory.logins.length = 0;
-    const tries = [basic("alice", mintKey()), bearer(key.slice(0, -1)), identity.signIn("alice", key, address)];
+    const tries = [basic("alice", mintKey()), bearer(key.slice(0, -1)), logIn("alice", key)];
     expect(await Promise.all(tries.map(statusOf))).toEqual([401, 401, 401]);
     expect(directory.logins).toEqual([]);
   });
