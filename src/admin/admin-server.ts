@@ -2,7 +2,7 @@ import { createServer, type Server } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import { getRequestListener, type HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
-import { assetsPath, callbackPath, findAsset, type PageFile, pageFile } from "../browser/pages.ts";
+import { assetsPath, callbackPaths, findAsset, type PageFile, pageFile } from "../browser/pages.ts";
 import type { ProxySettings } from "../config/settings.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
 import type { Api } from "./api/api.ts";
@@ -29,7 +29,7 @@ export function createAdminServer(settings: ProxySettings, parts: AdminParts): S
   app.get("/metrics", async (context) =>
     context.body(await parts.metrics.render(), 200, { "content-type": parts.metrics.contentType }),
   );
-  app.on("GET", ["/", callbackPath], () => responseOf(pageFile("console.html")));
+  app.on("GET", ["/", callbackPaths.console], () => responseOf(pageFile("console.html")));
   app.get(`${assetsPath}*`, (context) => {
     const asset = findAsset(context.req.path);
     return asset === undefined ? context.notFound() : responseOf(asset);

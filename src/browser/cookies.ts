@@ -4,6 +4,7 @@ import type { Door } from "../identity/sign-ins/browser.ts";
 export interface Cookie {
   /** Its value in a `Cookie` header. Two values count as none, since a neighbouring site may have planted one. */
   read(header: string | undefined): string | undefined;
+  readAll(header: string | undefined): string[];
   /** The `Set-Cookie` value that gives it to a browser, or with undefined takes it away. */
   write(value: string | undefined, isSecure: boolean): string;
 }
@@ -28,11 +29,15 @@ const signInAttributes: Record<Door, string> = {
 };
 
 function createCookie(name: string, attributes: string, lifetimeInSeconds?: number): Cookie {
+  function readAll(header = ""): string[] {
+    const pairs = header.split(";").map((pair) => pair.trim());
+    return pairs.filter((pair) => pair.startsWith(`${name}=`)).map((pair) => pair.slice(name.length + 1));
+  }
   return {
-    read(header = "") {
-      const pairs = header.split(";").map((pair) => pair.trim());
-      const [only, another] = pairs.filter((pair) => pair.startsWith(`${name}=`));
-      return another === undefined ? only?.slice(name.length + 1) : undefined;
+    readAll,
+    read(header) {
+      const [only, another] = readAll(header);
+      return another === undefined ? only : undefined;
     },
     write(value, isSecure) {
       const maxAge = value === undefined ? 0 : lifetimeInSeconds;

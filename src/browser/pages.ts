@@ -1,9 +1,16 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { extname } from "node:path";
 import { html } from "hono/html";
+import type { Door } from "../identity/sign-ins/browser.ts";
 
-/** Where an issuer sends a browser back to, on either port. */
-export const callbackPath = "/_rolegate/callback";
+/**
+ * Where an issuer sends a browser back to. The paths differ so that a code which a script in the backend's pages could
+ * read is worth nothing at the console.
+ */
+export const callbackPaths: Record<Door, string> = {
+  traffic: "/_rolegate/callback",
+  console: "/_rolegate/console/callback",
+};
 
 /** The sign-in page of the traffic port. */
 export const signInPath = "/_rolegate/sign-in";

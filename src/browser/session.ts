@@ -7,7 +7,7 @@ import { badCredential, type Refused } from "../identity/source.ts";
 import { writeName } from "../identity/source-names.ts";
 import type { Caller } from "../policy/caller.ts";
 import { cookiesOf } from "./cookies.ts";
-import { callbackPath } from "./pages.ts";
+import { callbackPaths } from "./pages.ts";
 import { crossSite, mayUseCookie, provenanceOf } from "./provenance.ts";
 
 /** A request, as far as signing in depends on it. */
@@ -25,6 +25,8 @@ export interface SessionView {
   readonly providers: readonly { readonly name: string; readonly label: string }[];
   /** Whether a name without `local/` goes to a directory. */
   readonly hasDirectory: boolean;
+  /** Whether the browser has a sign-in that cannot be checked just now, and that may count again later. */
+  readonly isInDoubt: boolean;
 }
 
 /** The answer to a step. */
@@ -45,6 +47,9 @@ export interface Sessions {
   end(visit: Visit): Promise<Step<SessionView> | Refused>;
 }
 
+/** A browser sends cookies of longer paths first, so ours is among the last. Each costs a read of the store. */
+const mostNamesakes = 8;
+
 const fromAnotherSite: Refused = { refusal: crossSite };
 const noAttempt = badCredential("This sign-in took over 15 minutes, or began in another browser. Sign in again.");
 
@@ -52,9 +57,9 @@ const noAttempt = badCredential("This sign-in took over 15 minutes, or began in 
 export function createSessions(door: Door, backendName: string, { browser, primarySource }: Identity): Sessions {
   const cookies = cookiesOf(door, backendName);
 
-  function viewOf(caller: Caller | undefined): SessionView {
+  function viewOf(caller: Caller | undefined, isInDoubt = false): SessionView {
     const user = caller === undefined ? null : writeName(caller, primarySource);
-    return { user, providers: browser.providers, hasDirectory: primarySource === "ldap" };
+    return { user, providers: browser.providers, hasDirectory: primarySource === "ldap", isInDoubt };
   }
 
   function authenticate({ method, headers }: Visit, isRead: boolean): ReturnType<Sessions["authenticate"]> {
@@ -66,14 +71,18 @@ export function createSessions(door: Door, backendName: string, { browser, prima
   }
 
   /** A directory that is down must keep nobody from signing out, nor from signing in as someone else. */
-  async function whoeverIsKnown(visit: Visit): Promise<Caller | undefined> {
-    const found = await Promise.resolve(authenticate(visit, true)).catch(() => undefined);
-    return found !== undefined && "caller" in found ? found.caller : undefined;
+  async function describe(visit: Visit): Promise<Step<SessionView>> {
+    try {
+      const found = await authenticate(visit, true);
+      const caller = found !== undefined && "caller" in found ? found.caller : undefined;
+      return { caller, body: viewOf(caller) };
+    } catch {
+      return { body: viewOf(undefined, true) };
+    }
   }
 
   async function endCurrent({ headers }: Visit): Promise<void> {
-    const secret = cookies.signIn.read(headers.cookie);
-    if (secret !== undefined) {
+    for (const secret of cookies.signIn.readAll(headers.cookie).slice(-mostNamesakes)) {
       await browser.end(door, secret);
     }
   }
@@ -93,10 +102,7 @@ export function createSessions(door: Door, backendName: string, { browser, prima
 
   return {
     authenticate,
-    async describe(visit) {
-      const caller = await whoeverIsKnown(visit);
-      return { caller, body: viewOf(caller) };
-    },
+    describe,
     withPassword: fromOwnPage(async (visit, login: Login) =>
       welcome(visit, await browser.withPassword(door, login, visit.clientAddress)),
     ),
@@ -106,16 +112,16 @@ export function createSessions(door: Door, backendName: string, { browser, prima
       if (!/^https?:\/\/[^/]{1,260}$/.test(origin) || !URL.canParse(origin)) {
         return fromAnotherSite;
       }
-      const { url, attempt } = await browser.start(provider, new URL(callbackPath, origin).href);
+      const { url, attempt } = await browser.start(provider, new URL(callbackPaths[door], origin).href);
       const value = Buffer.from(JSON.stringify(attempt)).toString("base64url");
       return { body: { url }, setCookies: [cookies.attempt.write(value, isSecure(visit))] };
     }),
     finish: fromOwnPage(async (visit, query: string) => {
-      const attempt = readAttempt(cookies.attempt.read(visit.headers.cookie));
+      const attempt = readAttempt(cookies.attempt.read(visit.headers.cookie), door);
       return attempt === undefined ? noAttempt : welcome(visit, await browser.finish(door, attempt, query));
     }),
     end: fromOwnPage(async (visit) => {
-      const caller = await whoeverIsKnown(visit);
+      const { caller } = await describe(visit);
       await endCurrent(visit);
       return { caller, body: viewOf(undefined), setCookies: [cookies.signIn.write(undefined, isSecure(visit))] };
     }),
@@ -134,12 +140,12 @@ function isSecure({ isEncrypted, headers }: Visit): boolean {
   return isEncrypted || (headers.origin ?? headers.referer ?? "").startsWith("https:");
 }
 
-function readAttempt(value: string | undefined): Attempt | undefined {
+function readAttempt(value: string | undefined, door: Door): Attempt | undefined {
   try {
     const attempt = JSON.parse(Buffer.from(value ?? "", "base64url").toString()) as Attempt;
     const { provider, redirectUrl, state, nonce, verifier } = attempt;
     const isWhole = [provider, redirectUrl, state, nonce, verifier].every((text) => typeof text === "string" && text);
-    return isWhole && URL.canParse(redirectUrl) ? attempt : undefined;
+    return isWhole && new URL(redirectUrl).pathname === callbackPaths[door] ? attempt : undefined;
   } catch {
     return undefined;
   }

@@ -131,6 +131,11 @@ export function toData(tree: Tree): unknown {
 
 /** As `toData`, for a file that no schema checks. A key that comes twice is refused, since the last would hide the first. */
 export function toUnambiguousData(tree: Tree): unknown {
+  refuseRepeatedKeys(tree);
+  return toData(tree);
+}
+
+function refuseRepeatedKeys(tree: Tree): void {
   const seen = new Set<string>();
   for (const { key, value } of tree.kind === "section" ? tree.entries : []) {
     if (seen.has(key)) {
@@ -138,10 +143,7 @@ export function toUnambiguousData(tree: Tree): unknown {
     }
     seen.add(key);
   }
-  if (tree.kind === "section") {
-    return Object.fromEntries(tree.entries.map(({ key, value }) => [key, toUnambiguousData(value)]));
-  }
-  return tree.kind === "list" ? tree.items.map(toUnambiguousData) : tree.value;
+  childrenOf(tree).forEach(refuseRepeatedKeys);
 }
 
 /** A path as people write it: `Authentication.Issuers[0].Name`. */

@@ -19,6 +19,12 @@ function askedFor(): string {
   return ownAddress(refusal === undefined ? path + location.hash : location.href);
 }
 
+/** A link from anywhere may have chosen it, so the person is shown where they are about to go. */
+function placeOf(destination: string): string {
+  const { host, pathname } = new URL(destination);
+  return host + (pathname.length > 80 ? `${pathname.slice(0, 80)}…` : pathname.replace(/^\/$/, ""));
+}
+
 function visit(destination: string): void {
   // Going to the address that is already shown would only scroll to its fragment.
   if (destination === location.href) {
@@ -35,7 +41,7 @@ function SignInPage({ session: first, error, destination = askedFor() }: Arrival
       <SignInForm
         base={base}
         session={session}
-        lead={`to continue to ${location.host}`}
+        lead={`to continue to ${placeOf(destination)}`}
         notice={first.user === null ? undefined : "You are signed out."}
         error={error}
         destination={() => destination}
@@ -50,6 +56,7 @@ function SignInPage({ session: first, error, destination = askedFor() }: Arrival
   );
   return (
     <Door title={refusal === undefined ? "Signed in" : "No access"} lead={`You are signed in as ${session.user}.`}>
+      {onward && <p class="note">Continue leads to {placeOf(destination)}.</p>}
       {(refusal ?? error) && <Notice tone="warning">{refusal ?? error}</Notice>}
       <Form submit="Sign out" otherButtons={onward} onSubmit={async () => setSession(await request("DELETE", base))} />
     </Door>

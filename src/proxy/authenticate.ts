@@ -1,6 +1,9 @@
 import type { TLSSocket } from "node:tls";
+import { crossSite, mayUseCookie } from "../browser/provenance.ts";
 import type { Visit } from "../browser/session.ts";
 import type { Authentication } from "../identity/contract.ts";
+import type { Need } from "../policy/need.ts";
+import { Fault } from "../policy/refusal.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
 
@@ -25,11 +28,22 @@ export async function authenticate(exchange: Exchange, gate: Gate): Promise<Auth
 }
 
 function checkCookie(exchange: Exchange, { sessions }: Gate): Authentication | Promise<Authentication> | undefined {
-  const { method, operation, upgradeHead } = exchange;
   exchange.takesCookie = sessions !== undefined;
-  // The method alone does not say: some backends run a model, or change one, on a GET.
-  const isRead = (method === "GET" || method === "HEAD") && (operation === "list" || operation === "use");
-  return sessions?.authenticate(visitOf(exchange), isRead && upgradeHead === undefined);
+  return sessions?.authenticate(visitOf(exchange), isRead(exchange, [exchange]));
+}
+
+/** The method alone does not say: some backends run a model, or change one, on a GET. */
+function isRead({ method, upgradeHead }: Exchange, needs: readonly Pick<Need, "operation">[]): boolean {
+  const onlyReads = needs.every(({ operation }) => operation === "list" || operation === "use");
+  return (method === "GET" || method === "HEAD") && upgradeHead === undefined && onlyReads;
+}
+
+/** Throws if a cookie was let in for a read, and the request has turned out to need more than its route does. */
+export function confirmCookie(exchange: Exchange, needs: readonly Need[]): void {
+  const { takesCookie, method, request } = exchange;
+  if (takesCookie && !mayUseCookie(method, request.headers, isRead(exchange, needs))) {
+    throw new Fault(crossSite.reason, crossSite.message);
+  }
 }
 
 /** An exchange, as signing in sees it. */

@@ -1,4 +1,4 @@
-import { callbackPath, findAsset, pageFile, signInPath } from "../browser/pages.ts";
+import { callbackPaths, findAsset, pageFile, signInPath } from "../browser/pages.ts";
 import type { Sessions, Step, Visit } from "../browser/session.ts";
 import type { Refused } from "../identity/source.ts";
 import { ownErrors, refuse, sendFile, sendJson } from "./answers.ts";
@@ -11,7 +11,7 @@ type BrowserRoute = (exchange: Exchange, gate: Gate, sessions: Sessions) => Prom
 type TakeStep = (sessions: Sessions, visit: Visit, fields: Fields) => Promise<Step<unknown> | Refused>;
 
 const remedy = `The page at ${signInPath} sends it.`;
-const pagePaths: ReadonlySet<string> = new Set([signInPath, "/_rolegate/sign-out", callbackPath]);
+const pagePaths: ReadonlySet<string> = new Set([signInPath, "/_rolegate/sign-out", callbackPaths.traffic]);
 
 const steps: ReadonlyMap<string, TakeStep> = new Map<string, TakeStep>([
   ["GET /_rolegate/session", (sessions, visit) => sessions.describe(visit)],

@@ -2,7 +2,7 @@ import { decisive } from "../ownership/inquiry.ts";
 import { refusal } from "../policy/refusal.ts";
 import { explainFinding } from "../policy/wording.ts";
 import { refuse } from "./answers.ts";
-import { authenticate } from "./authenticate.ts";
+import { authenticate, confirmCookie } from "./authenticate.ts";
 import { type Exchange, markAllowed } from "./exchange.ts";
 import { checkFraming } from "./framing.ts";
 import type { Gate } from "./gate.ts";
@@ -44,6 +44,7 @@ export async function runPipeline(exchange: Exchange, gate: Gate): Promise<void>
 
   // Reading the needs may take the body, so it waits until the caller is known.
   const needs = await readNeeds(exchange, match, gate, caller, backend);
+  confirmCookie(exchange, needs);
   const workspace = wishedWorkspace(exchange);
   const { judgements, record } = await ownership.admit({ caller, needs, backend, workspace });
   const finding = decisive(judgements);

@@ -85,6 +85,18 @@ describe("the activity of a replica", () => {
     expect([stranger.reason, stranger.message]).toEqual([neighbour.reason, neighbour.message]);
   });
 
+  it("does not show a deleted workspace's past to whoever takes its name", async () => {
+    const admin = clientOver(site.rolegate.admin, asAdmin);
+    await admin.post("/workspaces", { name: "Merger" });
+    await admin.post("/assignments", { user: "sam", role: "Editor", workspace: "Merger" });
+    await admin.delete("/workspaces/Merger");
+    await admin.post("/assignments", { user: "nora", role: "WorkspaceCreator" });
+    expect((await clientOver(site.rolegate.admin, callers.nora).post("/workspaces", { name: "merger" })).status).toBe(
+      201,
+    );
+    expect(await seen("nora", "kind=change&search=merger")).toEqual(["nora: workspace merger"]);
+  });
+
   it("shows a narrowed key nothing of what its holder did otherwise", async () => {
     const { key } = (await clientOver(site.rolegate.admin, asAdmin).post("/keys", { name: "k", consumeOnly: true }))
       .json;

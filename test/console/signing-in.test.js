@@ -30,7 +30,10 @@ describeWith(chromium, "signing in with Chromium", () => {
     const [Listen, AdminListen] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
     [traffic, consoleUrl] = [Listen, AdminListen].map((address) => underName(`http://${address}`, "rolegate"));
     backend = await startBackend(servePage("<h1>The backend</h1>"));
-    issuer = await startSignInProvider({ olga: ["admins"], nick: [] }, [traffic, consoleUrl]);
+    issuer = await startSignInProvider({ olga: ["admins"], nick: [] }, [
+      `${traffic}/_rolegate/callback`,
+      `${consoleUrl}/_rolegate/console/callback`,
+    ]);
     site = await startAdminApi({
       Proxy: { Listen, AdminListen },
       Backend: { Url: backend.url, Profile: "mlflow" },
@@ -111,6 +114,17 @@ describeWith(chromium, "signing in with Chromium", () => {
     await tab.signIn("vera", password);
     await tab.heading("default");
     tab.tookRefusals(401);
+  });
+
+  it("offers to sign out a browser whose sign-in an outage keeps from being checked", async () => {
+    const tab = await open("about:blank");
+    const inDoubt = { user: null, providers: [], hasDirectory: true, isInDoubt: true };
+    await tab.page.route("**/api/v1/session", (route) => route.fulfill({ json: inDoubt }), { times: 1 });
+    await tab.page.goto(consoleUrl);
+    await tab.check("the form");
+    const [ending] = await Promise.all([tab.page.waitForResponse("**/api/v1/session"), tab.click("Sign out")]);
+    expect([ending.request().method(), ending.status()]).toEqual(["DELETE", 200]);
+    await tab.button("Sign out").waitFor({ state: "detached" });
   });
 
   it("stays on our origin, whatever return address a link gives", async () => {

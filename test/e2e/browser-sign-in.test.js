@@ -133,6 +133,13 @@ describe("a sign-in's cookie", () => {
     }
   });
 
+  it("is signed out even beside a namesake", async () => {
+    const browser = await signedIn("traffic");
+    const headers = { cookie: `rolegate_traffic_stage=planted; ${browser.cookie()}`, "sec-fetch-site": "same-origin" };
+    await stage.rolegate.send("DELETE", "/_rolegate/session", { headers });
+    expect((await browser.whoami()).status).toBe(401);
+  });
+
   it("shows its holder a refusal as a page, in which their text stays text", async () => {
     await admin.post("/users", { name: "vera", password });
     await admin.post("/assignments", { user: "vera", role: "Viewer" });
@@ -180,6 +187,17 @@ describe("another site's page", () => {
     const headers = { cookie: (await signedIn("traffic")).cookie(), "sec-fetch-site": "same-site" };
     expect((await open("/_rolegate/whoami", headers)).status).toBe(200);
     expect((await stage.rolegate.send("GET", "/_rolegate/whoami", { headers })).reason).toBe("cross_site");
+  });
+
+  it("cannot link to a route that reads, with a query that makes it do more", async () => {
+    const rolegate = await stage.start({ ...settings, Backend: { Profile: "mlflow" } });
+    const headers = {
+      ...navigation,
+      cookie: (await signedIn("traffic", { rolegate })).cookie(),
+      "sec-fetch-site": "cross-site",
+    };
+    const reply = await rolegate.send("GET", "/ajax-api/2.0/mlflow/gateway-proxy?gateway_path=other", { headers });
+    expect([reply.reason, stage.backend.take()]).toEqual(["cross_site", []]);
   });
 
   it("is told from our own by its origin, where a browser says no more", async () => {
@@ -245,7 +263,7 @@ describeWith(openldap, "a sign-in with a password in OpenLDAP", () => {
     expect((await browser.send("POST", "/run/b")).reason).toBe("no_role");
     await directory.stop();
     expect((await browser.send("POST", "/run/c")).status).toBe(503);
-    expect((await browser.send("GET", "/_rolegate/session")).json.user).toBeNull();
+    expect((await browser.send("GET", "/_rolegate/session")).json).toMatchObject({ user: null, isInDoubt: true });
     expect((await browser.signOut()).status).toBe(200);
     expect(stage.backend.take()).toEqual(["POST /run/a"]);
   });

@@ -6,6 +6,7 @@ import { useStage } from "../proxy/stage.js";
 import { visitor } from "../support/cookie-client.js";
 import { overage, startEntra } from "../support/entra.js";
 import { addCodeFlow } from "../support/entra-sign-in.js";
+import { send } from "../support/http-client.js";
 import { eventually, freePort } from "../support/loopback.js";
 import { startSignInProvider } from "../support/oidc-sign-in.js";
 import { postgresRequirement, startPostgres } from "../support/postgres.js";
@@ -18,7 +19,7 @@ const idTokenSeconds = 4;
 async function startSite(options, { Store, BrowserSignIn } = {}) {
   const groups = { olga: ["admins"], rita: ["app-devs"] };
   const Listen = `127.0.0.1:${await freePort()}`;
-  const issuer = await startSignInProvider(groups, [`http://${Listen}`], options);
+  const issuer = await startSignInProvider(groups, [`http://${Listen}/_rolegate/callback`], options);
   onTestFinished(() => issuer.stop());
   const Issuers = [{ ...issuer.settings, BrowserSignIn: { ...issuer.settings.BrowserSignIn, ...BrowserSignIn } }];
   const settings = { Authentication: { Issuers }, Authorization, Store };
@@ -65,11 +66,32 @@ describe("a sign-in through oidc-provider", () => {
     expect((await browser.finish(own)).status).toBe(401);
   });
 
+  it("at the traffic port gives a code that opens no console", async () => {
+    const { issuer, rolegate, browser } = await startSite();
+    const query = await issuer.authorize((await browser.start("sso")).json.url, "olga");
+    const headers = { cookie: browser.cookie().replace("traffic", "console"), origin: rolegate.adminUrl };
+    expect((await rolegate.admin("POST", "/api/v1/session/finish", { headers, body: { query } })).status).toBe(401);
+
+    const fromTraffic = { "sec-fetch-site": "same-origin", origin: rolegate.url };
+    const { json } = await rolegate.admin("POST", "/api/v1/session/start", {
+      headers: fromTraffic,
+      body: { provider: "sso" },
+    });
+    expect((await send(issuer.url, "GET", json.url.slice(issuer.url.length))).text).toContain("invalid_redirect_uri");
+  });
+
+  it("ends, and is not taken for an outage, when the issuer wants to see the person again", async () => {
+    const { issuer, browser } = await startSite({ idTokenSeconds });
+    await browser.signInAt(issuer, "sso", "olga");
+    issuer.failure = { path: "/token", status: 400, body: { error: "interaction_required" } };
+    await eventually(async () => (await browser.whoami()).status === 401);
+  });
+
   it("says so when the issuer refuses the person, does not answer, or is none", async () => {
     const { issuer, browser } = await startSite();
-    issuer.isDown = true;
+    issuer.failure = { path: "/" };
     expect((await browser.start("sso")).reason).toBe("directory_unavailable");
-    issuer.isDown = false;
+    issuer.failure = undefined;
     expect((await browser.signInAt(issuer, "sso", "stranger")).json.message).toMatch(
       /did not sign you in \(access_denied\)/,
     );
@@ -88,9 +110,12 @@ describe("a sign-in through oidc-provider", () => {
     await browser.signInAt(issuer, "sso", "olga");
     groups.olga = ["app-devs"];
     await eventually(async () => (await browser.whoami()).json.role === "Reader");
-    issuer.isDown = true;
+    issuer.failure = { path: "/" };
     await eventually(async () => (await browser.whoami()).status === 503);
-    issuer.isDown = false;
+    // The refresh token is now spent, though the renewal fails.
+    issuer.failure = { path: "/me" };
+    expect((await browser.whoami()).status).toBe(503);
+    issuer.failure = undefined;
     expect((await browser.whoami()).json.role).toBe("Reader");
     delete groups.olga;
     await eventually(async () => (await browser.whoami()).status === 401);
@@ -99,8 +124,7 @@ describe("a sign-in through oidc-provider", () => {
   });
 
   it("ends with its ID token if the issuer gives no refresh token", async () => {
-    const { issuer, browser } = await startSite({ idTokenSeconds });
-    issuer.givesRefreshTokens = false;
+    const { issuer, browser } = await startSite({ idTokenSeconds }, { BrowserSignIn: { Scopes: ["groups"] } });
     expect((await browser.signInAt(issuer, "sso", "olga")).status).toBe(200);
     await eventually(async () => (await browser.whoami()).status === 401);
   });
@@ -141,8 +165,10 @@ describe("a sign-in through the stand-in for Entra ID", () => {
     const byToken = await rolegate.admin("GET", "/api/v1/me", { as: `Bearer ${await entra.token(olga)}` });
     expect((await browser.whoami()).json).toMatchObject({ id: byToken.json.id, role: "Owner" });
     expect((await rolegate.admin("GET", "/api/v1/me", { as: `Bearer ${flow.idTokens[0]}` })).status).toBe(401);
-    olga.accountEnabled = false;
-    expect((await browser.whoami()).status).toBe(401);
+    for (const accountEnabled of [false, true]) {
+      Object.assign(olga, { accountEnabled });
+      expect((await browser.whoami()).status).toBe(401);
+    }
   });
 
   it("takes no ID token of another tenant, client or attempt", async () => {

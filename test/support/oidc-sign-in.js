@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { createServer } from "node:http";
 import { exportJWK, generateKeyPair } from "jose";
 import Provider from "oidc-provider";
+import { sendJson } from "./backend.js";
 import { cookieClient } from "./cookie-client.js";
 import { listen } from "./loopback.js";
 
@@ -10,9 +11,9 @@ const loginPage = `<!doctype html><html lang="en"><title>Example SSO</title><lin
 
 /**
  * The real `oidc-provider` on loopback, with the code flow, PKCE and refresh tokens that are good only once. Its login
- * page asks for a name alone. `groupsByUser` is read at each sign-in and renewal. `origins` are Rolegate's public ones.
+ * page asks for a name alone. `groupsByUser` is read at each sign-in and renewal. `callbacks` are Rolegate's addresses.
  */
-export async function startSignInProvider(groupsByUser, origins, { idTokenSeconds = 3600, isPublicClient } = {}) {
+export async function startSignInProvider(groupsByUser, callbacks, { idTokenSeconds = 3600, isPublicClient } = {}) {
   const server = createServer();
   const url = `http://127.0.0.1:${await listen(server)}`;
   const { privateKey } = await generateKeyPair("RS256", { extractable: true });
@@ -22,7 +23,7 @@ export async function startSignInProvider(groupsByUser, origins, { idTokenSecond
     client_secret: ClientSecret,
     token_endpoint_auth_method: isPublicClient ? "none" : "client_secret_post",
     grant_types: ["authorization_code", "refresh_token"],
-    redirect_uris: origins.map((origin) => `${origin}/_rolegate/callback`),
+    redirect_uris: callbacks,
   };
   const provider = new Provider(url, {
     jwks: { keys: [await exportJWK(privateKey)] },
@@ -32,7 +33,6 @@ export async function startSignInProvider(groupsByUser, origins, { idTokenSecond
     claims: { profile: ["preferred_username"], groups: ["groups"] },
     features: { devInteractions: { enabled: false } },
     pkce: { required: () => true },
-    issueRefreshToken: () => issuer.givesRefreshTokens,
     rotateRefreshToken: true,
     clientBasedCORS: () => false,
     ttl: { IdToken: idTokenSeconds, AccessToken: 600, RefreshToken: 600, Grant: 600, Interaction: 600, Session: 600 },
@@ -47,7 +47,7 @@ export async function startSignInProvider(groupsByUser, origins, { idTokenSecond
       return provider.interactionFinished(request, response, { error: "access_denied" });
     }
     const grant = new provider.Grant({ accountId, clientId: client.client_id });
-    grant.addOIDCScope("openid profile groups");
+    grant.addOIDCScope("openid profile groups offline_access");
     await provider.interactionFinished(request, response, {
       login: { accountId },
       consent: { grantId: await grant.save() },
@@ -56,8 +56,8 @@ export async function startSignInProvider(groupsByUser, origins, { idTokenSecond
 
   const protocol = provider.callback();
   server.on("request", (request, response) => {
-    if (issuer.isDown) {
-      response.writeHead(503).end();
+    if (issuer.failure && request.url.startsWith(issuer.failure.path)) {
+      sendJson(response, issuer.failure.status ?? 503, issuer.failure.body ?? {});
     } else if (!request.url.startsWith("/interaction/")) {
       protocol(request, response);
     } else if (request.method === "GET") {
@@ -67,14 +67,19 @@ export async function startSignInProvider(groupsByUser, origins, { idTokenSecond
     }
   });
 
-  const BrowserSignIn = { ClientId: client.client_id, ClientSecret, Scopes: ["groups"], Label: "Example SSO" };
+  const BrowserSignIn = {
+    ClientId: client.client_id,
+    ClientSecret,
+    Scopes: ["groups", "offline_access"],
+    Label: "Example SSO",
+  };
   const issuer = {
     url,
     settings: { Name: "sso", Issuer: url, Audience: "rolegate", BrowserSignIn },
     /** Every reply of the token endpoint so far, with its `type`. */
     granted: [],
-    givesRefreshTokens: true,
-    isDown: false,
+    /** Set this to `{ path, status, body }` to have every path that starts so answer that. */
+    failure: undefined,
     /** Follows an authorization address as `user`, and gives the query with which it leads back. */
     async authorize(address, user) {
       const browser = cookieClient(url);

@@ -5,6 +5,7 @@ export interface Session {
   readonly user: string | null;
   readonly providers: readonly { readonly name: string; readonly label: string }[];
   readonly hasDirectory: boolean;
+  readonly isInDoubt: boolean;
 }
 
 /** How a page found things when it opened. */
@@ -22,7 +23,7 @@ const destinationKey = "rolegate.destination";
 export function ownAddress(written: string | null): string {
   const url = URL.parse(written ?? "/", location.origin);
   const isOwn = url?.origin === location.origin && url.protocol === location.protocol && url.username === "";
-  return isOwn && !/^\/_rolegate\/(sign-|callback)/.test(url.pathname) ? url.href : `${location.origin}/`;
+  return isOwn && !/^\/_rolegate\/(sign-|callback|console\/)/.test(url.pathname) ? url.href : `${location.origin}/`;
 }
 
 /** Leaves for an issuer's page. `base` is the address of this port's session. */
@@ -34,7 +35,7 @@ export async function leaveFor(base: string, provider: string, destination: stri
 
 /** Finishes a sign-in if an issuer has just sent the browser back, and otherwise asks who is signed in. */
 export async function arrive(base: string, home: string): Promise<Arrival> {
-  if (location.pathname !== "/_rolegate/callback") {
+  if (!/^\/_rolegate\/(console\/)?callback$/.test(location.pathname)) {
     return { session: await request("GET", base) };
   }
   const query = location.search;

@@ -1,4 +1,5 @@
 import type { JSX } from "preact";
+import { useState } from "preact/hooks";
 import { TextField } from "../parts/fields.tsx";
 import { Form, type Values } from "../parts/form.tsx";
 import { Notice } from "../parts/notice.tsx";
@@ -21,6 +22,7 @@ interface SignInProps {
 /** Every way to sign in that this Rolegate has. */
 export function SignInForm({ base, session, lead, notice, error, destination, onSignedIn }: SignInProps): JSX.Element {
   const { providers, hasDirectory } = session;
+  const [isInDoubt, setInDoubt] = useState(session.isInDoubt);
 
   async function withPassword({ username, password }: Values): Promise<void> {
     onSignedIn(await request("POST", base, { username: username?.trim(), password }));
@@ -30,6 +32,13 @@ export function SignInForm({ base, session, lead, notice, error, destination, on
     <Door title="Sign in" lead={lead}>
       {notice && <Notice>{notice}</Notice>}
       {error && <Notice tone="error">{error}</Notice>}
+      {isInDoubt && (
+        <Form submit="Sign out" onSubmit={() => request("DELETE", base).then(() => setInDoubt(false))}>
+          <Notice tone="warning">
+            This browser is still signed in, but its directory or issuer does not answer. Reload later, or sign out.
+          </Notice>
+        </Form>
+      )}
       {providers.map(({ name, label }) => (
         <Form key={name} submit={`Continue with ${label}`} onSubmit={() => leaveFor(base, name, destination())} />
       ))}

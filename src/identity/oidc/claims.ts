@@ -44,8 +44,21 @@ export function vouchedName(claims: JWTPayload, nameClaim: string): string | und
 
 /** Whether claims leave out the name or the groups that an issuer's settings ask for. */
 export function lacksClaims(claims: JWTPayload, { NameClaim, GroupsClaim, GroupsFrom }: IssuerSettings): boolean {
-  const wanted = GroupsFrom === "ldap" ? [NameClaim] : [NameClaim, GroupsClaim];
-  return wanted.some((claim) => readClaim(claims, claim) === undefined);
+  const wanted = [NameClaim, NameClaim === "email" && "email_verified", GroupsFrom !== "ldap" && GroupsClaim];
+  return wanted.some((claim) => claim && readClaim(claims, claim) === undefined);
+}
+
+/** A token's claims, with those of `more` that it lacks, at any depth. */
+export function completed(claims: JWTPayload, more: JWTPayload = {}): JWTPayload {
+  const merged = Object.entries(claims).map(([name, value]) => {
+    const other = more[name];
+    return [name, isSection(value) && isSection(other) ? completed(value, other) : value];
+  });
+  return Object.fromEntries([...Object.entries(more), ...merged]);
+}
+
+function isSection(value: unknown): value is JWTPayload {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 /** OIDC's distributed claims, and Entra's signs of overage, which say `groups` whichever claim would hold them. */
@@ -62,11 +75,10 @@ function keepsGroupsElsewhere(claims: JWTPayload, groupsClaim: string, isPresent
  * A claim by its literal name, or else by a dotted path, whose steps may hold dots (`kubernetes.io.namespace`).
  * Undefined if it is absent; null if the path runs into something that is no object.
  */
-function readClaim(holder: unknown, path: string): unknown {
-  if (typeof holder !== "object" || holder === null || Array.isArray(holder)) {
+function readClaim(claims: unknown, path: string): unknown {
+  if (!isSection(claims)) {
     return null;
   }
-  const claims = holder as Record<string, unknown>;
   if (Object.hasOwn(claims, path)) {
     return claims[path];
   }

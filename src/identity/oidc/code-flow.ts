@@ -10,11 +10,20 @@ export interface CodeFlow {
   start(redirectUrl: string): Promise<{ url: string; attempt: Attempt }>;
   /** Exchanges the code in `query`, with which the browser came back. */
   finish(attempt: Attempt, query: string): Promise<Voucher | Refused>;
-  /** Asks for a new ID token. */
-  renew(refreshToken: string): Promise<Voucher | Refused>;
+  /** Asks for a new ID token. `rotated` hears of a new refresh token at once, since a later step may still fail. */
+  renew(refreshToken: string, rotated: (next: string) => void): Promise<Voucher | Refused>;
 }
 
 type TokenReply = client.TokenEndpointResponse & client.TokenEndpointResponseHelpers;
+
+/** The codes with which an issuer turns a person away. Any other is about Rolegate's client, or the issuer itself. */
+const aboutThePerson: ReadonlySet<string | undefined> = new Set([
+  "invalid_grant",
+  "access_denied",
+  "interaction_required",
+  "login_required",
+  "consent_required",
+]);
 
 const notOurAttempt = badCredential("This answer belongs to another sign-in, perhaps in another tab. Sign in again.");
 const noIdToken = badCredential("The issuer gave no ID token. Sign in again.");
@@ -25,7 +34,7 @@ export function createCodeFlow(registration: Registration): CodeFlow {
   const configuration = configureClient(registration);
   const scope = [...new Set(["openid", ...settings.Scopes])].join(" ");
 
-  async function voucherOf(reply: TokenReply, oldRefreshToken?: string): Promise<Voucher | Refused> {
+  async function voucherOf(reply: TokenReply, refreshToken = reply.refresh_token): Promise<Voucher | Refused> {
     const claims = reply.claims();
     if (reply.id_token === undefined || claims === undefined) {
       return noIdToken;
@@ -36,7 +45,7 @@ export function createCodeFlow(registration: Registration): CodeFlow {
     return {
       idToken: reply.id_token,
       expiresAt: claims.exp * 1000,
-      refreshToken: reply.refresh_token ?? oldRefreshToken,
+      refreshToken,
       userInfo: mustAsk ? await client.fetchUserInfo(known, reply.access_token, claims.sub) : undefined,
     };
   }
@@ -54,7 +63,7 @@ export function createCodeFlow(registration: Registration): CodeFlow {
 
   function refusalOf(error: unknown): Refused {
     const code = codeOf(error);
-    if (code !== "invalid_grant" && !(error instanceof client.AuthorizationResponseError)) {
+    if (!aboutThePerson.has(code) && !(error instanceof client.AuthorizationResponseError)) {
       unavailable(error);
     }
     return badCredential(`"${name}" did not sign you in (${code ?? "no reason"}). Try again, or ask its operator.`);
@@ -70,8 +79,11 @@ export function createCodeFlow(registration: Registration): CodeFlow {
     return voucherOf(await client.authorizationCodeGrant(await configuration(), arrival, checks));
   }
 
-  async function refresh(refreshToken: string): Promise<Voucher | Refused> {
-    return voucherOf(await client.refreshTokenGrant(await configuration(), refreshToken), refreshToken);
+  async function refresh(refreshToken: string, rotated: (next: string) => void): Promise<Voucher | Refused> {
+    const reply = await client.refreshTokenGrant(await configuration(), refreshToken);
+    const next = reply.refresh_token ?? refreshToken;
+    rotated(next);
+    return voucherOf(reply, next);
   }
 
   return {
@@ -80,6 +92,7 @@ export function createCodeFlow(registration: Registration): CodeFlow {
       const url = client.buildAuthorizationUrl(await configuration().catch(unavailable), {
         redirect_uri: redirectUrl,
         scope,
+        ...(registration.asksConsent && { prompt: "consent" }),
         state,
         nonce,
         code_challenge: await client.calculatePKCECodeChallenge(verifier),
@@ -88,7 +101,7 @@ export function createCodeFlow(registration: Registration): CodeFlow {
       return { url: url.href, attempt: { provider: name, redirectUrl, state, nonce, verifier } };
     },
     finish: (attempt, query) => exchange(attempt, query).catch(refusalOf),
-    renew: (refreshToken) => refresh(refreshToken).catch(refusalOf),
+    renew: (refreshToken, rotated) => refresh(refreshToken, rotated).catch(refusalOf),
   };
 }
 

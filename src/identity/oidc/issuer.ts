@@ -4,7 +4,7 @@ import type { Caller, Subject } from "../../policy/caller.ts";
 import type { Resolution } from "../contract.ts";
 import { badCredential, type Proof, type Refused, type Source, type TokenSource } from "../source.ts";
 import { keyOfName } from "../source-names.ts";
-import { callerFromClaims, lacksClaims, vouchedName } from "./claims.ts";
+import { callerFromClaims, completed, lacksClaims, vouchedName } from "./claims.ts";
 import { fetchDiscovery } from "./key-download.ts";
 import { createProvider, type Provider } from "./provider.ts";
 import { createTokenCheck, type SignedToken } from "./signed-token.ts";
@@ -48,7 +48,7 @@ export function createIssuer(
     if ("refusal" in signed) {
       return signed;
     }
-    const claims = { ...userInfo, ...signed.claims };
+    const claims = completed(signed.claims, userInfo);
     const caller = usesDirectory
       ? await callerFromDirectory(claims)
       : callerFromClaims(claims, settings, primarySource);
@@ -62,6 +62,7 @@ export function createIssuer(
       settings: client,
       ca: settings.Ca,
       home: settings.Issuer,
+      asksConsent: client.Scopes.includes("offline_access"),
       discover: () => fetchDiscovery(settings),
       lacksClaims: (claims: JWTPayload) => lacksClaims(claims, settings),
     };

@@ -30,6 +30,8 @@ export interface Registration {
   readonly ca?: string;
   /** The configured address, which decides where its discovery document may send us. */
   readonly home: string;
+  /** The standard has an issuer ignore `offline_access` without this. Entra ID does not. */
+  readonly asksConsent?: boolean;
   /** Fetches its discovery document, and throws unless that is its own. */
   discover(): Promise<Record<string, unknown>>;
   /** Whether an ID token leaves out something that the source reads. */

@@ -89,10 +89,10 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
     return row !== undefined && Date.now() < row.refresh_expires_at ? row : undefined;
   }
 
-  async function findHolder(row: SignInRow): Promise<Proof | undefined> {
-    const proof = await holders.find(row);
-    // The store ends a local user's sign-ins as it changes them. A directory tells nobody.
-    if (proof === undefined && row.source === directory?.name) {
+  async function findHolder(row: SignInRow, token: string): Promise<Proof | undefined> {
+    const proof = await (row.sealed_voucher === null ? holders.find(row) : checkVoucher(row, token));
+    // The store ends a local user's sign-ins as it changes them. A directory or an issuer tells nobody.
+    if (proof === undefined && (row.source === directory?.name || row.sealed_voucher !== null)) {
       await ledger.remove({ access_hash: row.access_hash });
     }
     return proof;
@@ -109,7 +109,7 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
     if (row?.issuer !== issuer || Date.now() >= row.access_expires_at) {
       return deadAccessToken;
     }
-    const proof = await (row.sealed_voucher === null ? findHolder(row) : checkVoucher(row, accessToken));
+    const proof = await findHolder(row, accessToken);
     // Requests that came after a revocation share this answer, if the directory was slow to give it.
     if (proof === undefined || (await ledger.findByAccessHash(accessHash)) === undefined) {
       return deadAccessToken;
@@ -149,7 +149,7 @@ export async function openSignIns(parts: SignInParts): Promise<SignIns> {
     },
     async renew(issuer, refreshToken) {
       const row = await findRenewable(issuer, refreshToken);
-      const proof = row && (await findHolder(row));
+      const proof = row && (await findHolder(row, refreshToken));
       return row && proof ? permit(proof.caller, row, row) : deadRefreshToken;
     },
     end: async (issuer, refreshToken) =>

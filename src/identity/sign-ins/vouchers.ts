@@ -7,7 +7,7 @@ import type { Proof } from "../source.ts";
 import type { Ledger } from "./ledger.ts";
 
 /** Longer than the calls of one renewal can take. */
-const leaseInMs = 20_000;
+const leaseInMs = 30_000;
 const pollInMs = 100;
 
 interface Contents {
@@ -45,7 +45,9 @@ export function createVoucherCheck(ledger: Ledger, providers: readonly Provider[
     }
     let { voucher } = contents;
     try {
-      const renewed = await (await provider.flow()).renew(refreshToken);
+      const renewed = await (await provider.flow()).renew(refreshToken, (next) => {
+        voucher = { ...voucher, refreshToken: next };
+      });
       const isGood = !("refusal" in renewed) && Date.now() < renewed.expiresAt;
       voucher = isGood ? renewed : { ...voucher, refreshToken: undefined };
       return isGood;

@@ -37,10 +37,15 @@ const replySchema = pageSchema(entrySchema).extend({
 const outOfReach = { reason: "outside_scope", message: "None of the caller's roles holds in this workspace." };
 
 /** Whether an entry is about a workspace whose access the caller manages. */
-function isInTheirCare(call: Call, { workspace, action }: ActivityEntry): boolean {
+function isInTheirCare(call: Call, { workspace: name = "", action, at }: ActivityEntry): boolean {
+  const workspace = call.gate.access.workspaces.find(name);
+  // Whoever creates a workspace under the name of a deleted one does not inherit its past.
+  if (workspace === undefined || (workspace.origin === "store" && at < workspace.order)) {
+    return false;
+  }
   // Other admin calls are put down to any one workspace in which their caller manages access.
   const isThere = action === undefined || /^(assignment|workspace)\./.test(action);
-  return workspace !== undefined && isThere && may(call, managementActions.writeAssignments, workspaceScope(workspace));
+  return isThere && may(call, managementActions.writeAssignments, workspaceScope(name));
 }
 
 /**

@@ -12,6 +12,7 @@ const sessionSchema = z
     user: z.string().nullable(),
     providers: z.array(z.object({ name: z.string(), label: z.string() })),
     hasDirectory: z.boolean(),
+    isInDoubt: z.boolean().describe("The browser has a sign-in that cannot be checked just now."),
   })
   .meta({ id: "Session" });
 
