@@ -1,6 +1,6 @@
 import { Failure, request } from "./request.ts";
 
-/** Tells of `change` after the console has changed something, and of `signed-out` when its cookie no longer counts. */
+/** Tells of `change` after the console has changed something, and of `signed-out`, with why, when its cookie no longer counts. */
 export const apiEvents: EventTarget = new EventTarget();
 
 /** The values of a query. One that is undefined or empty is left out. */
@@ -23,7 +23,9 @@ export async function ask<Result>(method: string, route: string, body?: unknown)
     return await request<Result>(method, `/api/v1${route}`, body);
   } catch (error) {
     if (error instanceof Failure && error.status === 401) {
-      apiEvents.dispatchEvent(new Event("signed-out"));
+      apiEvents.dispatchEvent(
+        new CustomEvent("signed-out", { detail: "Your sign-in has ended. Sign in again to go on." }),
+      );
     }
     throw error;
   }

@@ -18,9 +18,9 @@ const base = "/api/v1/session";
 function Console(arrival: Arrival): JSX.Element {
   const [state, setState] = useState<{ session: Session; notice?: string; error?: string }>(arrival);
   const { session } = state;
-  useEvent(apiEvents, "signed-out", () => {
+  useEvent(apiEvents, "signed-out", (event) => {
     if (session.user !== null) {
-      setState({ session: { ...session, user: null }, notice: "Your sign-in has ended. Sign in again to go on." });
+      setState({ session: { ...session, user: null }, notice: (event as CustomEvent<string>).detail });
     }
   });
 

@@ -54,8 +54,9 @@ export interface Role {
   readonly description: string;
   readonly origin: Origin;
   readonly globalOnly: boolean;
+  readonly isAssignable: boolean;
   readonly operations: Readonly<Record<string, "any" | "own" | "none">>;
-  readonly definition: object;
+  readonly definition: { readonly assignableScopes?: readonly string[] };
 }
 
 export interface User {

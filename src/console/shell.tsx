@@ -13,7 +13,11 @@ import { Unreachable } from "./sign-in/unreachable.tsx";
 
 /** The console around its current page. */
 export function Shell({ signOut }: { signOut(): Promise<void> }): JSX.Element | null {
-  const { data: me, error, again } = useRoute<Me>("/me");
+  const { data, error, again } = useRoute<Me>("/me");
+  // When a later read fails, the menu stays, and the page says what went wrong.
+  const lastKnown = useRef<Me>(undefined);
+  lastKnown.current = data ?? lastKnown.current;
+  const me = lastKnown.current;
   const address = useAddress();
   const [current = "me", item] = address.segments;
   const main = useRef<HTMLElement>(null);

@@ -44,6 +44,7 @@ function SignInPage({ session: first, error, destination = askedFor() }: Arrival
         lead={`to continue to ${placeOf(destination)}`}
         notice={first.user === null ? undefined : "You are signed out."}
         error={error}
+        footnote="To sign out later, open /_rolegate/sign-out."
         destination={() => destination}
         onSignedIn={() => visit(destination)}
       />

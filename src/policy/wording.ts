@@ -49,6 +49,9 @@ export function explainFinding({ need, standing, verdict }: Finding): string {
   if (verdict.nearest?.isNarrowed && (verdict.reason === "role_too_low" || verdict.reason === "outside_scope")) {
     return `This API key cannot ${deed(need)}: it is narrowed, and no wider than its holder. Use another credential.`;
   }
+  if (need.operation === "unknown" && verdict.reason !== "no_role") {
+    return "The backend's profile does not list this route, so only a global Owner may call it. Check the path.";
+  }
   switch (verdict.reason) {
     case "no_role":
       return `You are signed in, but hold no role here. ${remedy}.`;

@@ -80,7 +80,6 @@ describeWith(chromium, "the console's pages, in audit mode and with markup for e
       expect(await tab.page.locator("main img").count(), route).toBe(0);
     }
     await tab.follow("Explain");
-    await tab.click("Explain");
     await tab.page.getByText("Would be refused role_too_low").waitFor();
     await tab.check("/explain");
     await show("/assignments");
@@ -104,7 +103,6 @@ describeWith(chromium, "the console's pages, in audit mode and with markup for e
     await tab.page.getByText("This is only what this replica").waitFor();
     await tab.rows("Requests").toEqual([expect.stringMatching(/consume lights v1 .* role_too_low/)]);
     await tab.follow("Explain");
-    await tab.click("Explain");
     await expect
       .poll(() => tab.page.getByRole("listitem").locator(".name").allInnerTexts())
       .toEqual([hostile, "consume lights v1", hostile, hostile, "Would be refused role_too_low"]);
@@ -133,10 +131,16 @@ describeWith(chromium, "the console's pages, in audit mode and with markup for e
     await choose('{"Name": "Broken" "Actions": []}');
     expect(await tab.dialog.getByRole("alert").innerText()).toContain("role.json:1:19: is not valid JSON");
     tab.tookRefusals(400);
-    await choose('{"Name": "Lister", "Actions": ["*/services/read",], "AssignableScopes": ["/"]}');
+    await choose('{"Name": "Lister", "Actions": ["*/services/read",], "AssignableScopes": ["/subscriptions/<id>"]}');
     await tab.rows("Roles in the file").toEqual(["Lister Yes No No No No No No No No"]);
+    await tab.dialog.getByText("Nobody could be given Lister").waitFor();
     await tab.check("the preview");
+    await tab.dialog.getByRole("checkbox").check();
     await tab.button("Import", tab.dialog).click();
+    await tab.go("Assignments");
+    await tab.act("Assign role", { Name: "nick", Workspace: "default", Role: "Lister" });
+    await tab.act("Remove Lister from nick");
+    await tab.go("Roles");
     await tab.act("Delete Lister");
     expect((await site.admin.get("/roles/Lister")).status).toBe(404);
   });
@@ -185,6 +189,12 @@ describeWith(chromium, "the console's pages, in audit mode and with markup for e
     expect((await site.admin.get("/workspaces?search=spare")).json.items).toMatchObject([
       { description: "For a while.", match: ["spare-*"] },
     ]);
+    await tab.page.getByText("For a while.").first().waitFor();
+    await site.admin.patch("/workspaces/Spare%3F%23", { match: ["set-meanwhile-*"] });
+    await tab.act("Edit", { Description: "For longer." });
+    expect((await site.admin.get("/workspaces?search=longer")).json.items).toMatchObject([
+      { match: ["set-meanwhile-*"] },
+    ]);
     await tab.act("Remove WorkspaceAdmin from admin");
     await tab.page.getByText("Nobody to show").waitFor();
     await tab.follow("Resources");
@@ -200,6 +210,38 @@ describeWith(chromium, "the console's pages, in audit mode and with markup for e
     await tab.page.getByText("No members").waitFor();
     await tab.act("Delete");
     await tab.rows("Groups").toHaveLength(1);
+  });
+
+  it("keep a search for the way back, and the menu while Rolegate does not answer", async () => {
+    const tab = await signedIn("/workspaces");
+    await tab.fill({ "Search workspaces": "fix" });
+    await tab.rows("Workspaces").toHaveLength(1);
+    await tab.follow("Fixed");
+    await tab.rows("Members").toHaveLength(1);
+    await tab.page.goBack();
+    await tab.rows("Workspaces").toEqual([expect.stringMatching(/^Fixed/)]);
+
+    await tab.page.route("**/api/v1/**", (route) => route.fulfill({ status: 502, body: "Bad gateway" }));
+    await tab.go("Groups");
+    await tab.page.getByText("Something other than Rolegate answered, with status 502.").waitFor();
+    await tab.page.unrouteAll();
+    await tab.click("Try again");
+    await tab.rows("Groups").not.toEqual([]);
+    tab.tookRefusals(502);
+  });
+
+  it("change one's own password, and say that it is done", async () => {
+    await site.admin.post("/users", { name: "pat", password });
+    const tab = await signedIn("/me", {}, ["pat", password]);
+    const next = `${password}!`;
+    await tab.act("Change password", {
+      "Current password": password,
+      "New password": next,
+      "New password again": next,
+    });
+    await tab.page.getByText("Your password is changed.").waitFor();
+    await tab.signIn("pat", next);
+    await tab.heading("My access");
   });
 
   it("offer someone with no role only what concerns themselves, and keep their theme", async () => {

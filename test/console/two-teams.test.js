@@ -74,7 +74,7 @@ describeWith(chromium, "two teams, in the console", () => {
     await tab.go("Resources");
     await tab.rows("Resources").toEqual(["lights services Traffic Lights tom", "lights v1 Traffic Lights tom"]);
     await visit(lights);
-    await tab.rows("Members").toEqual(["traffic-team Group Editor Traffic Lights"]);
+    await tab.rows("Members").toEqual(["traffic-team Group Editor The whole workspace"]);
     expect(await tab.page.getByRole("main").getByRole("button").count()).toBe(0);
 
     await become("wanda");

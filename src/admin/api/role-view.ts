@@ -4,6 +4,7 @@ import { azureRoles, ownRoles } from "../../policy/built-in-roles.ts";
 import { foldName } from "../../policy/caller.ts";
 import { manageAccess } from "../../policy/need.ts";
 import type { Role } from "../../policy/roles.ts";
+import { readScope } from "../../policy/scope.ts";
 import type { Call } from "./call.ts";
 import { originSchema } from "./schemas.ts";
 
@@ -17,6 +18,7 @@ export const roleSchema = z
     description: z.string(),
     origin: originSchema,
     globalOnly: z.boolean(),
+    isAssignable: z.boolean().describe("False if all its AssignableScopes lie outside this backend."),
     operations: z.record(z.string(), z.enum(["any", "own", "none"])).describe("What the role means on this backend."),
     definition: z.looseObject({}).describe("For a custom role, this can be sent back as a role file."),
   })
@@ -32,11 +34,14 @@ function originOf({ gate }: Call, role: Role): Origin {
 /** Shows a role, with what it means on this backend. */
 export function showRole(call: Call, role: Role): z.infer<typeof roleSchema> {
   const needs = [...call.gate.profile.usualNeeds, manageAccess];
+  const { assignableScopes = [] } = role.definition;
+  const isHere = (path: string): boolean => "scope" in readScope(path, call.gate.access.rulebook.backendScope);
   return {
     name: role.name,
     description: role.definition.description,
     origin: originOf(call, role),
     globalOnly: role.isGlobalOnly,
+    isAssignable: assignableScopes.length === 0 || assignableScopes.some(isHere),
     operations: Object.fromEntries(needs.map((need) => [need.operation, role.reach(need)])),
     definition: { ...role.definition },
   };

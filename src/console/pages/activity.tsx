@@ -34,6 +34,7 @@ export function ActivityPage({ segments: [, wanted] }: Address): JSX.Element {
         }))}
       />
       <List
+        key={kind}
         label={kind === "would_deny" ? "Requests" : title}
         source={fromApi<ActivityEntry>("/activity", { kind })}
         keyOf={({ requestId, at }) => requestId + at}
@@ -62,7 +63,7 @@ function Reach(): JSX.Element {
     <Notice>
       This is only what <b>this replica</b>
       {data?.replica && ` (${data.replica})`} has seen since it started{data && `, on ${writeTime(data.since)}`}. It is
-      not stored{data && `, and each tab keeps its latest ${data.mostEntries.toLocaleString()}`}. The audit log has
+      not stored{data && `, and each list keeps its latest ${data.mostEntries.toLocaleString()}`}. The audit log has
       everything.
     </Notice>
   );
@@ -82,6 +83,9 @@ function deedOf(action: string): string {
 }
 
 function whatOf({ action, operation, about, workspace, method, path }: ActivityEntry): JSX.Element {
+  if (operation === "public") {
+    return <Named note={`${method} ${path}`}>{/\/(session|login)\b/i.test(path) ? "sign in" : "open route"}</Named>;
+  }
   if (action !== undefined) {
     return <Named note={about ?? `${method} ${path}`}>{deedOf(action)}</Named>;
   }

@@ -37,7 +37,10 @@ function AssignmentFields({ asksWhere }: { asksWhere: boolean }): JSX.Element {
   const [place, setPlace] = useState("workspace");
   const [role, setRole] = useState("");
   const loaded = useRoute<Page<Role>>("/roles?limit=1000");
-  const roles = loaded.data?.items.filter(({ globalOnly }) => place === "global" || !globalOnly) ?? [];
+  const isFromAzure = ({ name, origin }: Role): number => Number(origin === "built-in" && name.startsWith("Azure"));
+  const roles = (loaded.data?.items ?? [])
+    .filter(({ globalOnly, isAssignable }) => isAssignable && (place === "global" || !globalOnly))
+    .sort((first, second) => isFromAzure(first) - isFromAzure(second));
   const chosen = roles.find(({ name }) => name === role);
   const places: [string, string][] = [
     ["workspace", "In a workspace"],

@@ -4,6 +4,7 @@ import { useMe } from "../me.ts";
 import { Badge, Named, OriginBadge } from "../parts/badges.tsx";
 import { Action } from "../parts/dialog.tsx";
 import { List } from "../parts/list.tsx";
+import { Notice } from "../parts/notice.tsx";
 import { Heading } from "../parts/page.tsx";
 import { fromApi } from "../parts/source.ts";
 import type { Assignment, Workspace } from "../shapes.ts";
@@ -23,6 +24,10 @@ export function AssignmentsPage(): JSX.Element {
 /** The assignments in one workspace, or in all. */
 export function AssignmentList({ workspace }: { workspace?: Workspace }): JSX.Element {
   const me = useMe();
+  function placeOf(held: Assignment): string {
+    const place = writePlace(me, held.scope, held.workspace);
+    return place === workspace?.name ? "The whole workspace" : place;
+  }
   return (
     <List
       label={workspace ? "Members" : "Assignments"}
@@ -31,7 +36,7 @@ export function AssignmentList({ workspace }: { workspace?: Workspace }): JSX.El
       columns={[
         { title: "Who", cell: ({ user, group }) => <Named note={group ? "Group" : "User"}>{user ?? group}</Named> },
         { title: "Role", cell: roleOf },
-        { title: "Where", cell: (held) => writePlace(me, held.scope, held.workspace) },
+        { title: "Where", cell: placeOf },
         {
           title: "Actions",
           kind: "actions",
@@ -55,7 +60,8 @@ function roleOf({ role, problem }: Assignment): JSX.Element {
 
 function Remove({ held: { id, user, group, role, scope, workspace } }: { held: Assignment }): JSX.Element {
   const what = `${role} from ${user ?? group}`;
-  const place = writePlace(useMe(), scope, workspace);
+  const me = useMe();
+  const place = writePlace(me, scope, workspace);
   async function remove(): Promise<string> {
     await change("DELETE", path`/assignments/${id}`);
     return `Removed ${what}.`;
@@ -66,6 +72,9 @@ function Remove({ held: { id, user, group, role, scope, workspace } }: { held: A
         They lose it {place === "Everywhere" ? "everywhere" : `for ${place}`}, from their next request. Their other
         roles stay.
       </p>
+      {me.assignments.some((own) => own.id === id) && (
+        <Notice tone="warning">You hold this role yourself, and may not be able to give it back.</Notice>
+      )}
     </Action>
   );
 }

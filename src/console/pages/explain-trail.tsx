@@ -12,6 +12,9 @@ export interface Explained {
   readonly request: string;
 }
 
+/** Any other refusal comes before a role is looked at. */
+const ofRoles = ["no_role", "role_too_low", "outside_scope", "not_publisher", "private_resource"];
+
 const owners = { caller: "is the caller's own", other: "is someone else's", nobody: "has no owner on record" } as const;
 
 /** A request's way from its caller, through a group and a role, to the verdict. */
@@ -25,19 +28,23 @@ export function Trail({ explanation, caller, request }: Explained): JSX.Element 
       <Step icon="person" title="Caller" note={<code>{request}</code>}>
         {caller}
       </Step>
-      <Step icon="box" title="Needs" note={aboutResource(explanation)}>
-        {[operation, resource?.name, resource?.version].filter(Boolean).join(" ")}
-      </Step>
-      <Step icon="people" title="Group" note={aboutGroup(explanation)}>
-        {assignment?.group ?? "None"}
-      </Step>
-      <Step
-        icon="badge"
-        title="Role"
-        note={place && `${place}.${allowed ? "" : " Of their roles, this one comes nearest."}`}
-      >
-        {assignment?.role ?? "None"}
-      </Step>
+      {(allowed || ofRoles.includes(reason)) && (
+        <>
+          <Step icon="box" title="Needs" note={aboutResource(explanation)}>
+            {[operation, resource?.name, resource?.version].filter(Boolean).join(" ")}
+          </Step>
+          <Step icon="people" title="Group" note={aboutGroup(explanation)}>
+            {assignment?.group ?? "None"}
+          </Step>
+          <Step
+            icon="badge"
+            title="Role"
+            note={place && `${place}.${allowed ? "" : " Of their roles, this one comes nearest."}`}
+          >
+            {assignment?.role ?? "None"}
+          </Step>
+        </>
+      )}
       <Step icon={allowed ? "check" : "cross"} title="Verdict" tone={allowed ? "good" : "bad"} note={message}>
         {allowed ? "Allowed" : refused} {!allowed && <code>{reason}</code>}
       </Step>

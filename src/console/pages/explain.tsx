@@ -33,7 +33,7 @@ export function ExplainPage({ query }: Address): JSX.Element {
       <Heading title="Explain" lead="See what would happen to a request, and why. Nothing is run or changed." />
       <div class="explain">
         <div class="card padded">
-          <Form submit="Explain" onSubmit={explain}>
+          <Form submit="Explain" onSubmit={explain} sendsAtOnce={query.has("path")}>
             {me.canAssign && (
               <Suggest
                 from="/users"
@@ -44,6 +44,9 @@ export function ExplainPage({ query }: Address): JSX.Element {
               />
             )}
             <RequestFields method={query.get("method") ?? "GET"} path={query.get("path") ?? ""} />
+            {query.has("path") && (
+              <p class="footnote">Activity keeps no query or body. If the route names its resource there, add it.</p>
+            )}
             <details>
               <summary>{me.canAssign ? "Body, workspace and groups" : "Body and workspace"}</summary>
               <div class="stack">

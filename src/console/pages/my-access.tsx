@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { change } from "../api.ts";
+import { apiEvents, ask } from "../api.ts";
 import { useMe } from "../me.ts";
 import { Badge, Named, OriginBadge } from "../parts/badges.tsx";
 import { Action } from "../parts/dialog.tsx";
@@ -70,7 +70,8 @@ async function changePassword({ currentPassword, password, again }: Values): Pro
   if (password !== again) {
     throw new Error("The two new passwords differ. Type them again.");
   }
-  await change("POST", "/me/password", { currentPassword, password });
+  await ask("POST", "/me/password", { currentPassword, password });
+  apiEvents.dispatchEvent(new CustomEvent("signed-out", { detail: "Your password is changed. Sign in with it." }));
 }
 
 function ChangePassword(): JSX.Element {

@@ -4,9 +4,10 @@ import { ask, change } from "../api.ts";
 import { useLoaded } from "../loading.ts";
 import { Named } from "../parts/badges.tsx";
 import { Action } from "../parts/dialog.tsx";
-import { Field } from "../parts/fields.tsx";
+import { Field, Tick } from "../parts/fields.tsx";
 import { Notice } from "../parts/notice.tsx";
 import { Table } from "../parts/table.tsx";
+import { Failure } from "../request.ts";
 import type { Role } from "../shapes.ts";
 import { counted, someOf } from "../words.ts";
 import { operationColumns } from "./role-grid.tsx";
@@ -25,8 +26,13 @@ async function rolesIn(file: File): Promise<readonly Role[]> {
 }
 
 async function importRoles(values: Readonly<Record<string, unknown>>): Promise<string> {
-  const roles = await rolesIn(values.file as File);
-  const definitions = roles.map(({ definition }) => definition);
+  const roles = await rolesIn(values.file as File).catch((error) => {
+    // The preview has already said what is wrong with the file.
+    throw error instanceof Failure && error.status === 400 ? new Error("Mend the file, or choose another.") : error;
+  });
+  const definitions = roles.map(({ definition, isAssignable }) =>
+    isAssignable || values.anywhere === undefined ? definition : { ...definition, assignableScopes: [] },
+  );
   await change("POST", "/roles", definitions);
   return `Imported ${someOf(roles.map(({ name }) => name))}.`;
 }
@@ -51,6 +57,7 @@ export function ImportRoles(): JSX.Element {
 function FileWithPreview(): JSX.Element {
   const [file, setFile] = useState<File>();
   const { data: roles = [], error } = useLoaded(file, async () => file && rolesIn(file));
+  const foreign = roles.filter(({ isAssignable }) => !isAssignable);
   const hint = "An Azure role definition as the portal, the CLI or PowerShell exports it, or Rolegate's short form.";
   return (
     <>
@@ -75,6 +82,15 @@ function FileWithPreview(): JSX.Element {
             columns={[{ title: "Role", cell: ({ name }) => <Named>{name}</Named> }, ...operationColumns]}
           />
         </div>
+      )}
+      {foreign.length > 0 && (
+        <>
+          <Notice tone="warning">
+            Nobody could be given {someOf(foreign.map(({ name }) => name))}: the file's AssignableScopes, such as{" "}
+            <code>{foreign[0]?.definition.assignableScopes?.[0]}</code>, lie outside this server.
+          </Notice>
+          <Tick name="anywhere" label="Drop those scopes, and allow assigning anywhere here" />
+        </>
       )}
       {roles.length > mostPreviewed && <p>The file holds {counted(roles.length - mostPreviewed, "more role")}.</p>}
     </>

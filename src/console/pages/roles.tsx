@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { change, path } from "../api.ts";
 import { useMe } from "../me.ts";
-import { Named, OriginBadge } from "../parts/badges.tsx";
+import { Badge, Named, OriginBadge } from "../parts/badges.tsx";
 import { Action } from "../parts/dialog.tsx";
 import { List } from "../parts/list.tsx";
 import { Heading } from "../parts/page.tsx";
@@ -13,7 +13,11 @@ import { ImportRoles } from "./role-import.tsx";
 /** Every role against every operation. */
 export function RolesPage(): JSX.Element {
   const me = useMe();
-  const nameOf = ({ name, description }: Role): JSX.Element => <Named note={description}>{name}</Named>;
+  const nameOf = ({ name, description, isAssignable }: Role): JSX.Element => (
+    <Named note={description}>
+      {name} {!isAssignable && <Badge tone="warning">Not assignable here</Badge>}
+    </Named>
+  );
   const actionsOf = ({ name, origin }: Role): JSX.Element =>
     origin === "store" && me.canDeleteRoles ? <DeleteRole name={name} /> : <OriginBadge origin={origin} />;
   return (

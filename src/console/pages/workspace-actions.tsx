@@ -39,7 +39,12 @@ export function NewWorkspace(): JSX.Element {
 export function EditWorkspace({ workspace }: { workspace: Workspace }): JSX.Element {
   const { isAdministrator } = useMe();
   async function save({ description = "", match }: Values): Promise<string> {
-    const changed = { description, match: isAdministrator ? linesOf(match) : undefined };
+    // What was left alone is not sent, since someone else may have changed it since this page was read.
+    const hasNewPatterns = isAdministrator && linesOf(match).join("\n") !== workspace.match.join("\n");
+    const changed = {
+      description: description === workspace.description ? undefined : description,
+      match: hasNewPatterns ? linesOf(match) : undefined,
+    };
     await change("PATCH", path`/workspaces/${workspace.name}`, changed);
     return `Saved ${workspace.name}.`;
   }

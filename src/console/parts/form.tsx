@@ -1,5 +1,5 @@
 import type { ComponentChildren, JSX } from "preact";
-import { useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { messageOf } from "../request.ts";
 import { Notice } from "./notice.tsx";
 
@@ -9,6 +9,8 @@ export type Values = Readonly<Record<string, string | undefined>>;
 interface FormProps {
   readonly submit: string;
   readonly isDangerous?: boolean;
+  /** For a form that changes nothing, and has come filled in. */
+  readonly sendsAtOnce?: boolean;
   readonly children?: ComponentChildren;
   /** Shown before the button that submits. */
   readonly otherButtons?: ComponentChildren;
@@ -16,9 +18,15 @@ interface FormProps {
 }
 
 /** A form that is sent once at a time. What `onSubmit` throws is shown in it, and what was typed stays. */
-export function Form({ submit, isDangerous, children, otherButtons, onSubmit }: FormProps): JSX.Element {
+export function Form({ submit, isDangerous, sendsAtOnce, children, otherButtons, onSubmit }: FormProps): JSX.Element {
   const [error, setError] = useState<string>();
   const [isBusy, setBusy] = useState(false);
+  const form = useRef<HTMLFormElement>(null);
+  useEffect(() => {
+    if (sendsAtOnce) {
+      form.current?.requestSubmit();
+    }
+  }, [sendsAtOnce]);
 
   async function send(event: SubmitEvent): Promise<void> {
     event.preventDefault();
@@ -33,11 +41,12 @@ export function Form({ submit, isDangerous, children, otherButtons, onSubmit }: 
   }
 
   return (
-    <form onSubmit={send}>
+    <form ref={form} onSubmit={send}>
       {children}
       {error && <Notice tone="error">{error}</Notice>}
       <div class="buttons">
-        {otherButtons}
+        {/* What has been sent cannot be called back, so Cancel must not seem to. */}
+        <fieldset disabled={isBusy}>{otherButtons}</fieldset>
         <button type="submit" class={isDangerous ? "danger" : "primary"} aria-disabled={isBusy}>
           {submit}
         </button>

@@ -17,7 +17,8 @@ interface ListProps<Item> extends Omit<TableProps<Item>, "items"> {
 
 /** A table with search and paging. Only one page is ever held, so its length does not matter. */
 export function List<Item>({ source, empty, children, ...table }: ListProps<Item>): JSX.Element {
-  const [typed, setTyped] = useState("");
+  // The search is kept with this step of the browser's history, so that going back finds the list as it was left.
+  const [typed, setTyped] = useState<string>(history.state?.[table.label] ?? "");
   const search = useSettled(typed.trim());
   // The cursors that led to the current page. They mean nothing under another search.
   const [trail, setTrail] = useState({ search, cursors: [] as string[] });
@@ -33,6 +34,8 @@ export function List<Item>({ source, empty, children, ...table }: ListProps<Item
   }));
   const { data: page, isBusy } = loaded;
   const turnTo = (next: string[]): void => void (isBusy || setTrail({ search, cursors: next }));
+
+  useEffect(() => history.replaceState({ ...history.state, [table.label]: search }, ""), [table.label, search]);
 
   const hasRunOut = !isBusy && page?.items.length === 0 && cursors.length > 0;
   useEffect(() => {
@@ -52,6 +55,7 @@ export function List<Item>({ source, empty, children, ...table }: ListProps<Item
             aria-label={prompt}
             placeholder="Search"
             maxLength={1024}
+            value={typed}
             onInput={(event) => setTyped(event.currentTarget.value)}
           />
         </label>

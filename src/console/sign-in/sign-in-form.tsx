@@ -14,13 +14,15 @@ interface SignInProps {
   readonly lead: string;
   readonly notice?: string;
   readonly error?: string;
+  readonly footnote?: string;
   /** Where to go after a sign-in at an issuer. */
   destination(): string;
   onSignedIn(session: Session): void;
 }
 
 /** Every way to sign in that this Rolegate has. */
-export function SignInForm({ base, session, lead, notice, error, destination, onSignedIn }: SignInProps): JSX.Element {
+export function SignInForm(props: SignInProps): JSX.Element {
+  const { base, session, lead, notice, error, footnote, destination, onSignedIn } = props;
   const { providers, hasDirectory } = session;
   const [isInDoubt, setInDoubt] = useState(session.isInDoubt);
 
@@ -56,6 +58,7 @@ export function SignInForm({ base, session, lead, notice, error, destination, on
           <TextField label="Password" name="password" isSecret autocomplete="current-password" required />
         </Form>
       </div>
+      {footnote && <p class="footnote">{footnote}</p>}
     </Door>
   );
 }
