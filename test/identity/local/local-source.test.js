@@ -4,7 +4,7 @@ import { hashPassword, verifyPassword } from "../../../src/identity/local/passwo
 import { localAdminKey } from "../../../src/policy/caller.ts";
 import { addMember, createLocalGroup, removeMember } from "../../../src/store/local-groups.ts";
 import { createLocalUser, localUsersTopic, setActive, setPasswordHash } from "../../../src/store/local-users.ts";
-import { address, startIdentity, statusOf } from "../start-identity.js";
+import { startIdentity, statusOf } from "../start-identity.js";
 
 let hash;
 beforeAll(async () => {
@@ -40,12 +40,12 @@ describe("admin", () => {
 
 describe("a local user", () => {
   it("signs in with UTF-8, Latin-1 or decomposed accents, by Basic or by name and password", async () => {
-    const { basic, send, identity, id } = await startWithZoe();
+    const { basic, send, logIn, id } = await startWithZoe();
     const { caller } = await basic("zoë", "pä:ss");
     expect(caller).toMatchObject({ id: `local:${id}`, name: "Zoë", subjects: ["user:local:zoë", "group:local:stats"] });
     expect((await send(`basic  ${Buffer.from("Zoë:pä:ss", "latin1").toString("base64")}`)).caller).toBe(caller);
     expect((await basic("zoë".normalize("NFD"), "pä:ss".normalize("NFD"))).caller).toBe(caller);
-    expect((await identity.signIn("local:zoë", "pä:ss", address)).caller).toBe(caller);
+    expect((await logIn("local:zoë", "pä:ss")).caller).toBe(caller);
   });
 
   it("gets the same 401 as an unknown user, or one without a password", async () => {
