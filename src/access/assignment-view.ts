@@ -63,7 +63,7 @@ export function showAssignment(access: Access, assignment: ListedAssignment): As
     [subject.type]: subject.name,
     role: roleName,
     scope: writeScope(scope, access.rulebook.backendScope),
-    workspace: workspace === undefined ? null : (access.workspaces.find(workspace)?.name ?? workspace),
+    workspace: workspace === undefined ? null : access.workspaces.spell(workspace),
     origin,
     problem,
   };

@@ -148,8 +148,7 @@ function explanationOf(judgements: readonly Judgement[], access: Access, highest
     reason: verdict.allowed ? "allowed" : verdict.reason,
     message: isWaived ? `${explainFinding(finding)} ${forwardedAllTheSame}` : explainFinding(finding),
     resource: need.resource,
-    workspace:
-      standing && !need.private ? (access.workspaces.find(standing.workspace)?.name ?? standing.workspace) : undefined,
+    workspace: standing && !need.private ? access.workspaces.spell(standing.workspace) : undefined,
     owner: standing?.owner,
     assignment: assignment && nameAssignment(assignment, access),
     smallestRole: verdict.allowed ? undefined : smallestRole(need, standing)?.name,

@@ -18,6 +18,8 @@ export interface Workspaces {
   put(workspace: Workspace): void;
   remove(name: string): void;
   find(name: string): Workspace | undefined;
+  /** A name in its workspace's own spelling, or as it is if there is no such workspace. */
+  spell(name: string): string;
   all(): Workspace[];
   count(): number;
   /** The first workspace with a pattern that fits any spelling of this resource name. */
@@ -91,6 +93,7 @@ export function createWorkspaces(): Workspaces {
     remove,
     matching,
     find: (name) => byName.get(foldName(name)),
+    spell: (name) => byName.get(foldName(name))?.name ?? name,
     all: () => [...byName.values()],
     count: () => byName.size,
   };

@@ -118,10 +118,13 @@ export function headersForBackend(
       continue;
     }
     const value = String(given[name]);
-    if (name !== "cookie") {
+    if (name === "cookie") {
+      const others = withoutOwnCookies(value);
+      if (others !== "") {
+        headers.push(name, others);
+      }
+    } else {
       headers.push(name, name === "origin" && isOriginOf(value, host) ? new URL(upstream.pool.url).origin : value);
-    } else if (withoutOwnCookies(value) !== "") {
-      headers.push(name, withoutOwnCookies(value));
     }
   }
 

@@ -35,7 +35,6 @@ export interface Happening {
 
 /** Something that happened, or for a refusal the latest of `count` alike. */
 export interface ActivityEntry extends Omit<Happening, "object" | "resource" | "decision"> {
-  readonly kind: ActivityKind;
   /** Higher for a later entry. */
   readonly serial: number;
   readonly at: number;
@@ -76,7 +75,6 @@ export function createActivity(): Activity {
     );
     const count = (entries.get(key)?.count ?? 0) + 1;
     const entry: ActivityEntry = {
-      kind,
       serial,
       at: Date.now(),
       count,

@@ -97,6 +97,11 @@ describe("the activity of a replica", () => {
     expect(await seen("nora", "kind=change&search=merger")).toEqual(["nora: workspace merger"]);
   });
 
+  it("comes with the profile's routes, from which a request to explain is picked", async () => {
+    const { json } = await clientOver(site.rolegate.admin, callers.nora).get("/routes?search=delete");
+    expect(json.items).toContainEqual({ method: "DELETE", path: "/services/{name}/{version}", operation: "delete" });
+  });
+
   it("shows a narrowed key nothing of what its holder did otherwise", async () => {
     const { key } = (await clientOver(site.rolegate.admin, asAdmin).post("/keys", { name: "k", consumeOnly: true }))
       .json;

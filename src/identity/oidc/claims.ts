@@ -49,7 +49,7 @@ export function lacksClaims(claims: JWTPayload, { NameClaim, GroupsClaim, Groups
 }
 
 /** A token's claims, with those of `more` that it lacks, at any depth. */
-export function completed(claims: JWTPayload, more: JWTPayload = {}): JWTPayload {
+export function completed(claims: JWTPayload, more: JWTPayload): JWTPayload {
   const merged = Object.entries(claims).map(([name, value]) => {
     const other = more[name];
     return [name, isSection(value) && isSection(other) ? completed(value, other) : value];

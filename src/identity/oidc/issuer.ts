@@ -48,7 +48,7 @@ export function createIssuer(
     if ("refusal" in signed) {
       return signed;
     }
-    const claims = completed(signed.claims, userInfo);
+    const claims = userInfo === undefined ? signed.claims : completed(signed.claims, userInfo);
     const caller = usesDirectory
       ? await callerFromDirectory(claims)
       : callerFromClaims(claims, settings, primarySource);

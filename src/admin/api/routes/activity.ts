@@ -67,12 +67,12 @@ function screen(call: Call, whole: ActivityEntry): ActivityEntry[] {
 }
 
 function show({ gate }: Call, entry: ActivityEntry): z.infer<typeof entrySchema> {
-  const { kind: _kind, serial: _serial, userId: _userId, at, client, workspace, ...rest } = entry;
+  const { serial: _serial, userId: _userId, at, client, workspace, ...rest } = entry;
   return {
     ...rest,
     at: new Date(at).toISOString(),
     client: client || undefined,
-    workspace: workspace && (gate.access.workspaces.find(workspace)?.name ?? workspace),
+    workspace: workspace && gate.access.workspaces.spell(workspace),
   };
 }
 

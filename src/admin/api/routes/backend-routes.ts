@@ -12,14 +12,11 @@ export const backendRouteRoutes: readonly Route[] = [
     query: pageQuery,
     replies: { 200: pageSchema(z.object({ method: z.string(), path: z.string(), operation: z.string() })) },
     handle(call, { query }) {
-      const routes = call.gate.profile.table.Routes.flatMap(({ Method, Path, Operation }) =>
-        [Method].flat().map((method) => ({ method: method.toUpperCase(), path: Path, operation: Operation })),
-      );
       return ok(
-        pageOf(routes, query, {
-          keyOf: ({ method, path }) => `${path} ${method}`,
-          textsOf: ({ method, path, operation }) => [method, path, operation],
-          show: (shown) => shown,
+        pageOf(call.gate.profile.routes, query, {
+          keyOf: ({ method, pattern }) => `${pattern} ${method}`,
+          textsOf: ({ method, pattern, value }) => [method, pattern, value.operation],
+          show: ({ method, pattern, value }) => ({ method, path: pattern, operation: value.operation }),
         }),
       );
     },

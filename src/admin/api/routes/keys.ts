@@ -38,7 +38,7 @@ function show(call: Call, row: ApiKeyRow): z.infer<typeof keySchema> {
     name: row.name,
     user: holderOf(call, row),
     scope: scope === undefined ? null : pathOf(call, scope),
-    workspace: workspace === undefined ? null : (call.gate.access.workspaces.find(workspace)?.name ?? workspace),
+    workspace: workspace === undefined ? null : call.gate.access.workspaces.spell(workspace),
     consumeOnly: row.consume_only === 1,
     createdAt: new Date(row.created_at).toISOString(),
     expiresAt: row.expires_at === null ? null : new Date(row.expires_at).toISOString(),

@@ -36,7 +36,7 @@ function show({ gate, caller }: Call, holding: Holding): z.infer<typeof holdingS
     version,
     owner: ownerName,
     ownerId: owner,
-    workspace: gate.access.workspaces.find(workspace)?.name ?? workspace,
+    workspace: gate.access.workspaces.spell(workspace),
     canTransfer: gate.ownership.register.mayTransfer(caller, holding),
   };
 }
