@@ -12,7 +12,8 @@ import { type Arrival, type Exchange, openExchange } from "./exchange.ts";
 import type { Gate } from "./gate.ts";
 import { createPeerReader } from "./peer.ts";
 import { runPipeline } from "./pipeline.ts";
-import { refuseUnreadable } from "./unreadable.ts";
+import { endOfTurn } from "./turn.ts";
+import { hasJustAnswered, refuseUnreadable } from "./unreadable.ts";
 
 /** 64 KB of headers, and room for the request line, which Node.js counts with them. */
 export const largestHead: number = 66 * 1024;
@@ -136,7 +137,11 @@ export function createListener(
     socket.on("drain", () => response.emit("drain"));
     void serve(request, response, { upgradeHead });
   });
-  server.on("clientError", (error: NodeJS.ErrnoException, socket: Socket) => {
+  server.on("clientError", async (error: NodeJS.ErrnoException, socket: Socket) => {
+    // Under TLS, the reply that left at the end of the last turn counts as under way until the end of this one.
+    if (hasJustAnswered(socket)) {
+      await endOfTurn();
+    }
     const report = refuseUnreadable(error, socket, current().gate.profile);
     if (report !== undefined) {
       observer.requestStarted();

@@ -5,6 +5,8 @@ import { type Refusal, refusal } from "../policy/refusal.ts";
 import type { Profile } from "../profiles/contract.ts";
 import type { RequestReport } from "../telemetry/report.ts";
 
+type ServerSocket = Socket & { _httpMessage?: ServerResponse | null };
+
 /** How long a refused client may go on sending. Closing at once could reset the connection before it reads why. */
 const lingerInMs = 2000;
 
@@ -18,10 +20,15 @@ function refusalOf({ code = "" }: NodeJS.ErrnoException): Refusal | undefined {
   return code.startsWith("HPE_") ? refusal("bad_request", `The request is not valid HTTP/1.1 (${code}).`) : undefined;
 }
 
+/** Whether a connection's last reply is whole, and Node.js has yet to hear that it was sent. */
+export function hasJustAnswered(socket: ServerSocket): boolean {
+  return socket._httpMessage?.writableEnded === true;
+}
+
 /** Answers bytes that Node.js could not read as a request. Returns a report, unless the connection merely broke. */
 export function refuseUnreadable(
   error: NodeJS.ErrnoException,
-  socket: Socket & { _httpMessage?: ServerResponse | null },
+  socket: ServerSocket,
   profile: Pick<Profile, "errorBody">,
 ): RequestReport | undefined {
   const unreadable = refusalOf(error);

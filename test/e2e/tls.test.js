@@ -42,6 +42,15 @@ describe("TLS on the listeners", () => {
     expect((await rolegate.send("GET", "/health", { headers: { filler: "x".repeat(64_000) } })).status).toBe(200);
     expect((await rolegate.send("GET", "/health", { headers: { filler: "x".repeat(70_000) } })).status).toBe(431);
   });
+
+  it("explains an unreadable request that follows hard on a reply", async () => {
+    const Tls = { CertificateFile: pem.certificateFile, KeyFile: pem.keyFile };
+    const rolegate = await stage.start({ Proxy: { Tls } }, { ca: pem.ca });
+    for (let turn = 0; turn < 100; turn++) {
+      await rolegate.send("GET", "/health");
+      expect((await rolegate.send("GET", "/health", { headers: { filler: "x".repeat(70_000) } })).status).toBe(431);
+    }
+  });
 });
 
 describe("TLS to the backend", () => {
